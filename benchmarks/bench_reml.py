@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import mne_bayesinv as mb
-from mne_bayesinv.adapter import geometry
+from mne_bayesinv.anatomy import geometry
 from mne_bayesinv.priors import Depth, Identity, Laplacian, Location, Patches, Smooth
 
 from .harness import benchmark, peak_memory, timed, yardstick

@@ -9,8 +9,9 @@ from scipy import ndimage, signal, sparse
 from scipy.sparse.linalg import expm_multiply
 
 import mne_bayesinv as mb
-from mne_bayesinv.adapter import geometry
-from mne_bayesinv.kernels.reml import covariances, model, temporal
+from mne_bayesinv.anatomy import geometry
+from mne_bayesinv.kernels.reml import covariances, model
+from mne_bayesinv.kernels.reml import subspaces as temporal
 
 from .harness import benchmark
 

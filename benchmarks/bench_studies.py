@@ -94,7 +94,7 @@ def fit_many_speed():
     """
     from distributed import Client
 
-    from mne_bayesinv.inverse.inputs import read_input
+    from mne_bayesinv.batch.inputs import read_input
 
     with tempfile.TemporaryDirectory() as folder:
         jobs = _write_jobs(folder, 60)

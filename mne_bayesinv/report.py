@@ -13,11 +13,12 @@ import matplotlib.pyplot as plt
 import mne
 
 from . import viz
-from .adapter.checks import check_type, warn
+from .anatomy.subject import Anatomy
 from .inverse.description import summary
 from .inverse.fitted import BayesianInverse
+from .utils.checks import check_type, warn
+from .utils.types import PathLike
 from .viz import findings as found
-from .viz.anatomy import Anatomy
 from .viz.cortex import has_cortex
 from .viz.diagnostics import plot_cost, plot_fit, plot_noise
 from .viz.items import Item, as_html
@@ -39,7 +40,7 @@ def add_to_report(
     section: str | None = None,
     tags: str | Sequence[str] = ("bayesinv",),
     replace: bool = False,
-    subjects_dir: Any = None,
+    subjects_dir: PathLike | None = None,
 ) -> None:
     """Add a fit, or another result of this package, to an MNE report.
 
@@ -102,7 +103,7 @@ def add_to_report(
     report.add_html("".join(parts), title, tags=tags, section=section, replace=replace)
 
 
-def _topic_items(result: Any, subjects_dir: Any) -> Iterator[Item]:
+def _topic_items(result: Any, subjects_dir: PathLike | None) -> Iterator[Item]:
     """Yield what the modules of ``viz`` have to show for a result."""
     for entry in pkgutil.iter_modules(viz.__path__):
         module = importlib.import_module(f"{viz.__name__}.{entry.name}")

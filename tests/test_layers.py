@@ -12,12 +12,14 @@ import mne_bayesinv
 
 ROOT = Path(mne_bayesinv.__file__).parent
 LAYERS = [
-    {"exceptions", "extras"},
+    {"exceptions"},
+    {"utils"},
     {"kernels"},
     {"adapter"},
-    {"noise", "priors"},
+    {"noise", "priors", "anatomy"},
     {"inverse"},
-    {"connectivity"},
+    {"methods"},
+    {"connectivity", "batch"},
     {"cli", "report", "viz", "simulation", "metrics", "__main__"},
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}

@@ -16,7 +16,8 @@ import pytest
 import synthetic
 
 import mne_bayesinv as mb
-from mne_bayesinv.viz import anatomy, findings, scene
+from mne_bayesinv.anatomy import subject as anatomy
+from mne_bayesinv.viz import findings, scene
 
 MARKUP = '<b id="injected">$\\bad$ & "tones"</b>'
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

@@ -9,7 +9,7 @@ from mne.io.constants import FIFF
 
 from ..kernels.subspace import orthonormal_span
 from ..kernels.types import Array
-from .checks import some
+from ..utils.checks import some
 
 SENSOR_TYPES = ("grad", "mag", "eeg")
 

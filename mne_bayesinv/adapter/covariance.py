@@ -2,21 +2,21 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
-from typing import Any
 
 import mne
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..kernels.types import Array
+from ..utils.checks import check_type, some
+from ..utils.types import NoiseCov
 from .channels import row_indices
-from .checks import check_type, some
 from .recording import check_finite
 
 
-def as_covariance(noise_cov: Any) -> mne.Covariance | None:
+def as_covariance(noise_cov: NoiseCov) -> mne.Covariance | None:
     """Return the spatial covariance of whatever was passed as ``noise_cov``."""
-    if hasattr(noise_cov, "to_covariance"):
+    if noise_cov is not None and hasattr(noise_cov, "to_covariance"):
         return noise_cov.to_covariance()
     expected = "an mne.Covariance, a model from mne_bayesinv.noise, or None"
     check_type("noise_cov", noise_cov, (mne.Covariance, type(None)), expected)

@@ -8,8 +8,8 @@ import mne
 import numpy as np
 
 from ..kernels.types import Array
+from ..utils.checks import some
 from .channels import row_indices
-from .checks import some
 from .recording import check_finite
 from .sources import Sources
 

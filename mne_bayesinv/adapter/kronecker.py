@@ -18,6 +18,7 @@ from ..kernels.kronecker.posterior import KroneckerFilter, same_rate
 from ..kernels.operators import Operator, SpatialFilter
 from ..kernels.posterior import gaussian_posterior
 from ..kernels.types import Array
+from ..utils.types import NoiseCov
 from .channels import row_indices
 from .problem import Problem
 from .recording import Recording, parts_of
@@ -155,7 +156,7 @@ def _matched(
     return span, _corrected(window, range(len(window.synthesis)))
 
 
-def with_temporal_noise(problem: Problem, noise_cov: Any) -> Problem:
+def with_temporal_noise(problem: Problem, noise_cov: NoiseCov) -> Problem:
     """Set ``problem.temporal``, and the whitener, from a Kronecker noise model."""
     model: TrialNoise | None = getattr(noise_cov, "_trial_noise", None)
     if model is None:

@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from ..kernels.types import Array
-from .checks import check_number, check_type
+from ..utils.checks import check_number, check_type
 from .recording import Instance, parts_of
 from .sources import Sources
 

@@ -1,7 +1,5 @@
 """From MNE's containers to a whitened problem."""
 
-from typing import Any
-
 import mne
 import numpy as np
 from mne.utils import logger
@@ -9,6 +7,7 @@ from mne.utils import logger
 from ..kernels.background import fit_components
 from ..kernels.baseline import Origins, baseline_covariance
 from ..kernels.types import Array
+from ..utils.types import Loose, NoiseCov, Rank
 from .channels import (
     channel_types,
     check_compensation,
@@ -56,12 +55,12 @@ def _estimate_noise(
 def prepare(
     inst: Instance,
     forward: mne.Forward,
-    noise_cov: Any = None,
+    noise_cov: NoiseCov = None,
     *,
     tmin: float | None = None,
     tmax: float | None = None,
-    loose: Any = "auto",
-    rank: Any = None,
+    loose: Loose = "auto",
+    rank: Rank = None,
 ) -> Problem:
     """Check a fit's inputs and whiten them; the arguments are those of ``make_X``."""
     infos = [part.info for part in parts_of(inst)]

@@ -11,8 +11,8 @@ import numpy as np
 from ..exceptions import BayesInvWarning
 from ..kernels.operators import Operator
 from ..kernels.types import Array
+from ..utils.checks import warn
 from .channels import channel_types
-from .checks import warn
 from .covariance import make_covariance, whitening_pair
 from .gain import LeadField
 from .recording import Recording

@@ -8,10 +8,9 @@ import mne
 import numpy as np
 
 from ..kernels.types import Array
+from ..utils.checks import check_number, check_type, some
+from ..utils.types import Instance
 from .channels import channel_indices
-from .checks import check_number, check_type, some
-
-Instance = Any  # Evoked, a list of them, Epochs or Raw
 
 # Continuous data are fitted as trials of this many samples, read several at a time.
 SEGMENT = 256

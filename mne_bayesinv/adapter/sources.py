@@ -8,7 +8,8 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from ..kernels.types import Array
-from .checks import check_number, check_option, check_type
+from ..utils.checks import check_number, check_option, check_type
+from ..utils.types import Loose
 
 CLASSES = {
     "surface": ("SourceEstimate", "VectorSourceEstimate"),
@@ -165,7 +166,7 @@ def _frames_about(normals: Array) -> Array:
     return np.stack([first, np.cross(normals, first), normals], axis=1)
 
 
-def _loose_by_space(loose: Any, src: mne.SourceSpaces, fixed: bool) -> Array:
+def _loose_by_space(loose: Loose, src: mne.SourceSpaces, fixed: bool) -> Array:
     """Return the tangential variance, relative to the normal, for each of ``src``."""
     kinds = [_KINDS[space["type"]] for space in src]
     values = {"surface": 0.2, "volume": 1.0, "discrete": 1.0}
@@ -202,7 +203,7 @@ def check_forward(forward: Any) -> None:
         raise ValueError("forward has no source locations.")
 
 
-def read_sources(forward: mne.Forward, loose: Any = "auto") -> Sources:
+def read_sources(forward: mne.Forward, loose: Loose = "auto") -> Sources:
     """Lay out a forward model's sources under an orientation prior."""
     check_forward(forward)
     # Shallow: the surfaces are large, and MNE replaces their arrays as a whole.

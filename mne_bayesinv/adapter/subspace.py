@@ -9,8 +9,9 @@ import numpy as np
 
 from ..kernels.subspace import complement, covariance_rank, data_rank, descending_eigh
 from ..kernels.types import Array
+from ..utils.checks import check_number, check_option
+from ..utils.types import Rank
 from .channels import SENSOR_TYPES, channel_types, removed_patterns
-from .checks import check_number, check_option
 
 _RANK_SAMPLES = 4  # per channel; more add time and no certainty
 
@@ -25,7 +26,7 @@ class Subspace:
     removed: Array  # (n_channels, n), orthonormal patterns of the projectors
 
 
-def _requested_ranks(rank: Any, info: mne.Info) -> dict[str, int]:
+def _requested_ranks(rank: Rank, info: mne.Info) -> dict[str, int]:
     """Turn MNE's ``rank`` argument into a count for MEG and one for EEG."""
     if not isinstance(rank, dict):
         check_option("rank", rank, (None, "info", "full"))
@@ -35,7 +36,7 @@ def _requested_ranks(rank: Any, info: mne.Info) -> dict[str, int]:
     for key, value in rank.items():
         check_option("A key of rank", key, ("meg", *SENSOR_TYPES))
         check_number(f"rank[{key!r}]", value, 1, integer=True)
-    ranks = {key: rank[key] for key in ("meg", "eeg") if key in rank}
+    ranks: dict[str, int] = {key: rank[key] for key in ("meg", "eeg") if key in rank}
     if "meg" not in rank and ("mag" in rank or "grad" in rank):
         types = channel_types(info)
         counts = {kind: int((types == kind).sum()) for kind in ("mag", "grad")}
@@ -117,7 +118,7 @@ def find_subspace(
     *,
     noise: Array | None = None,
     noise_projs: Any = (),
-    rank: Any = None,
+    rank: Rank = None,
     fields: Callable[[], Array] | None = None,
 ) -> Subspace:
     """Find the rank of MEG and of EEG, and coordinates for it.
@@ -195,7 +196,7 @@ def _restrict(
     data: Array,
     noise: Array | None,
     info: mne.Info,
-    rank: Any,
+    rank: Rank,
     count: int | None,
     fields: Callable[[], Array] | None,
     warn: Callable[[str], None],

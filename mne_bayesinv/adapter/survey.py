@@ -7,8 +7,8 @@ import mne
 import numpy as np
 
 from ..kernels.types import Array
+from ..utils.checks import some
 from .channels import channel_types
-from .checks import some
 from .recording import Recording
 
 _SAMPLE_VALUES = 2**20  # the sample is thinned when it grows beyond this

@@ -9,6 +9,7 @@ from .arguments import make_parser, tell
 
 # What wrong input raises. Anything else is a fault of ours and keeps its traceback.
 _EXPECTED = (OSError, ValueError, TypeError, RuntimeError, MemoryError, ImportError)
+_MODULES = {"dual-state": "power_changes"}  # where a command's name is not its module's
 
 
 def _run(options: argparse.Namespace) -> None:
@@ -18,7 +19,7 @@ def _run(options: argparse.Namespace) -> None:
 
     matplotlib.use("agg")
     with mne.use_log_level("info" if options.verbose else "warning"):
-        module = options.command.replace("-", "_")
+        module = _MODULES.get(options.command, options.command)
         importlib.import_module(f"{__package__}.{module}").run(options)
 
 

@@ -9,7 +9,7 @@ import mne
 import mne_bayesinv
 
 from ..adapter.sources import read_sources
-from ..viz.anatomy import find_anatomy
+from ..anatomy.subject import find_anatomy
 from ..viz.findings import find, source_rows
 from .estimates import estimate_names, estimate_paths, output_stem, write_estimate
 from .inputs import chosen, chosen_epochs, read_argument, read_models

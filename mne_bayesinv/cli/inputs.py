@@ -7,8 +7,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..adapter.checks import some
-from ..inverse.inputs import read_input
+from ..batch.inputs import read_input
+from ..utils.checks import some
 
 _KINDS = {
     "averages": (mne.Evoked, list),

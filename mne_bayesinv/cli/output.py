@@ -10,8 +10,9 @@ from typing import Any
 
 import mne
 
-from ..adapter.storage import atomic_target
 from ..report import add_to_report
+from ..utils.storage import atomic_target
+from ..utils.types import PathLike
 
 
 def report_path(given: Path | None, default: Path) -> Path:
@@ -55,7 +56,7 @@ def write_report(
     title: str,
     result: Any,
     averages: list[mne.Evoked] | None,
-    subjects_dir: Any,
+    subjects_dir: PathLike | None,
 ) -> None:
     """Save a report of one result."""
     report = mne.Report(title=title)

@@ -4,19 +4,19 @@ Measures between seeds come in the containers of mne-connectivity and need the
 ``connectivity`` extra. Whole-brain maps are source estimates and need no extra.
 """
 
-from ._coherence import coherence
-from ._coherence_map import coherence_map
-from ._envelopes import envelope_correlation, envelope_correlation_map
-from ._fitting import fit_mvar, granger_map
-from ._model import MVAR
-from ._modulation import modulation_index, modulation_index_map
-from ._phase_profiles import (
+from .coherence_pairs import coherence
+from .coherence_seeds import coherence_map
+from .envelopes import envelope_correlation, envelope_correlation_map
+from .fitting import fit_mvar, granger_map
+from .model import MVAR
+from .modulation import modulation_index, modulation_index_map
+from .phase_profiles import (
     AmplitudePhaseDiagram,
     PhaseInformedTFR,
     amplitude_phase_diagram,
     phase_informed_tfr,
 )
-from ._significance import Significance, significance
+from .surrogate_tests import Significance, significance
 
 __all__ = [
     "MVAR",

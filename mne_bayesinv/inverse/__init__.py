@@ -1,1 +1,1 @@
-"""One module a method: check options, call the adapter, call a kernel."""
+"""The fitted inverse: applying it, its sources and regions, and its file."""

@@ -7,8 +7,9 @@ from typing import Any
 
 from .. import kernels
 from ..adapter.sources import Sources
-from ..adapter.storage import read_file, write_file
 from ..kernels.operators import OPERATORS
+from ..utils.storage import read_file, write_file
+from ..utils.types import PathLike
 
 FORMAT_VERSION = 1
 _KIND = "inverse"
@@ -18,7 +19,7 @@ def _fields_of(instance: Any) -> dict[str, Any]:
     return {field.name: getattr(instance, field.name) for field in fields(instance)}
 
 
-def write(inverse: Any, fname: Any, overwrite: bool) -> None:
+def write(inverse: Any, fname: PathLike, overwrite: bool) -> None:
     """Save a BayesianInverse."""
     content = _fields_of(inverse)
     model = content["model"] = _fields_of(content.pop("_model"))
@@ -27,7 +28,7 @@ def write(inverse: Any, fname: Any, overwrite: bool) -> None:
     write_file(fname, _KIND, FORMAT_VERSION, content, overwrite)
 
 
-def read(fname: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+def read(fname: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the fields of a saved BayesianInverse, and those of its Model."""
     content, _ = read_file(fname, _KIND, FORMAT_VERSION)
     model = content.pop("model")

@@ -9,12 +9,13 @@ import numpy as np
 from mne.utils import verbose
 
 from ..adapter.channels import channel_indices, check_same_sensors, removed_patterns
-from ..adapter.checks import check_number, check_type
 from ..adapter.output import Request, make_request
 from ..adapter.recording import CHUNK, Instance, parts_of, read_raw, read_trials
 from ..adapter.sources import Sources
 from ..kernels.operators import Operator
 from ..kernels.types import Array
+from ..utils.checks import check_number, check_type
+from ..utils.types import PathLike, Verbose
 from . import description, files
 from .regions import CredibleRegion, credible_regions
 
@@ -120,7 +121,7 @@ class BayesianInverse:
         start: int | None = None,
         stop: int | None = None,
         return_generator: bool = False,
-        verbose: Any = None,
+        verbose: Verbose = None,
     ) -> Any:
         """Estimate the sources of some data.
 
@@ -371,7 +372,7 @@ class BayesianInverse:
         found = [model.extras["whereabouts"][place] for place in model.active[order]]
         return credible_regions(found, model.sources, float(level))
 
-    def save(self, fname: Any, *, overwrite: bool = False) -> None:
+    def save(self, fname: PathLike, *, overwrite: bool = False) -> None:
         """Write the fit to an HDF5 file, whole or not at all.
 
         Parameters
@@ -384,7 +385,7 @@ class BayesianInverse:
         files.write(self, fname, overwrite)
 
 
-def read_inverse(fname: Any) -> BayesianInverse:
+def read_inverse(fname: PathLike) -> BayesianInverse:
     """Read a fit that :meth:`BayesianInverse.save` wrote.
 
     Parameters

@@ -9,7 +9,8 @@ import mne
 
 from ..adapter.channels import check_same_sensors
 from ..adapter.recording import Instance, parts_of
-from ..adapter.storage import write_file
+from ..utils.storage import write_file
+from ..utils.types import PathLike
 
 FILE_KIND = "noise model"
 FORMAT_VERSION = 1
@@ -60,7 +61,7 @@ class NoiseModel(ABC):
         for part in parts_of(inst):
             check_same_sensors(self.info, part.info, ("the noise model", "inst"))
 
-    def save(self, fname: Any, *, overwrite: bool = False) -> None:
+    def save(self, fname: PathLike, *, overwrite: bool = False) -> None:
         """Write the model to an HDF5 file, whole or not at all.
 
         Parameters

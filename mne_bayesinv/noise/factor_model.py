@@ -7,10 +7,10 @@ import mne
 
 from ..adapter.channels import channel_types
 from ..adapter.covariance import make_covariance
-from ..adapter.noise_data import filtered
 from ..adapter.recording import Instance, parts_of
 from ..kernels.types import Array
 from .base import NoiseModel
+from .recordings import filtered
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

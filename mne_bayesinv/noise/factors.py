@@ -9,22 +9,17 @@ import numpy as np
 from mne.utils import logger, verbose
 
 from ..adapter.channels import channel_types
-from ..adapter.checks import (
-    check_number,
-    check_option,
-    check_stopping,
-    check_type,
-    warn,
-)
-from ..adapter.noise_data import NoiseData, band_share, open_noise, shared_info
 from ..adapter.recording import Instance, parts_of
-from ..adapter.threads import ONE_SCIPY_THREAD
 from ..exceptions import ConvergenceWarning
 from ..kernels.factors import methods
 from ..kernels.factors.engine import FactorFit
 from ..kernels.sparse.noise import correlation_time
 from ..kernels.types import Array
+from ..utils.checks import check_number, check_option, check_stopping, check_type, warn
+from ..utils.threads import ONE_SCIPY_THREAD
+from ..utils.types import Rank, Verbose
 from .factor_model import FactorModel
+from .recordings import NoiseData, band_share, open_noise, shared_info
 
 _FEWEST = 3  # independent samples
 _PIECE = 100  # samples, at twice the low-pass frequency
@@ -148,10 +143,10 @@ def fit_factors(
     n_factors: int | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
-    rank: Any = None,
+    rank: Rank = None,
     max_iter: int = 2000,
     tol: float = 1e-6,
-    verbose: Any = None,
+    verbose: Verbose = None,
 ) -> FactorModel:
     """Explain data by a few spatial patterns and independent sensor noise.
 
@@ -225,10 +220,10 @@ def fit_partitioned_factors(
     n_interference: int | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
-    rank: Any = None,
+    rank: Rank = None,
     max_iter: int = 2000,
     tol: float = 1e-6,
-    verbose: Any = None,
+    verbose: Verbose = None,
 ) -> FactorModel:
     """Tell the factors of a response from interference that a control period shows.
 

@@ -1,24 +1,13 @@
 """Fitting Kronecker models to epochs."""
 
 from dataclasses import replace
-from typing import Any
 
 import mne
 import numpy as np
 from mne.utils import logger, verbose
 
-from ..adapter.checks import (
-    check_number,
-    check_option,
-    check_stopping,
-    check_type,
-    warn,
-)
 from ..adapter.kronecker import baseline_samples
-from ..adapter.noise_data import band_share, noise_trials, open_noise, shared_info
 from ..adapter.output import memory_limit
-from ..adapter.progress import progress
-from ..adapter.threads import ONE_SCIPY_THREAD
 from ..exceptions import ConvergenceWarning
 from ..kernels.kronecker import fitting
 from ..kernels.kronecker.fitting import Recipe, trials_needed
@@ -28,7 +17,12 @@ from ..kernels.kronecker.model import (
     temporal_subspace,
 )
 from ..kernels.types import Array
+from ..utils.checks import check_number, check_option, check_stopping, check_type, warn
+from ..utils.progress import progress
+from ..utils.threads import ONE_SCIPY_THREAD
+from ..utils.types import Rank, Verbose
 from .kronecker_model import KroneckerModel
+from .recordings import band_share, noise_trials, open_noise, shared_info
 
 _MODELS = ("spatial", "one-pair", "multi-pair", "generalized")
 
@@ -120,10 +114,10 @@ def fit_kronecker(
     subtract_evoked: bool = True,
     tmin: float | None = None,
     tmax: float | None = None,
-    rank: Any = None,
+    rank: Rank = None,
     max_iter: int = 100,
     tol: float = 1e-8,
-    verbose: Any = None,
+    verbose: Verbose = None,
 ) -> KroneckerModel:
     """Fit a model of noise that is correlated in space and in time.
 

@@ -7,15 +7,15 @@ from typing import Any, ClassVar
 import mne
 import numpy as np
 
-from ..adapter.checks import check_number, check_type
 from ..adapter.covariance import make_covariance
 from ..adapter.kronecker import TrialNoise, baseline_samples, check_rate
-from ..adapter.noise_data import noise_trials
 from ..adapter.recording import read_trials
 from ..kernels.kronecker.model import KroneckerNoise
 from ..kernels.kronecker.moments import batched
 from ..kernels.types import Array
+from ..utils.checks import check_number, check_type
 from .base import NoiseModel
+from .recordings import noise_trials
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

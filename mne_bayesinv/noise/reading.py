@@ -1,15 +1,14 @@
 """Reading a saved noise model."""
 
-from typing import Any
-
-from ..adapter.storage import read_file
 from ..kernels.kronecker.model import Dynamics, KroneckerNoise
+from ..utils.storage import read_file
+from ..utils.types import PathLike
 from .base import FILE_KIND, FORMAT_VERSION
 from .factor_model import FactorModel
 from .kronecker_model import KroneckerModel
 
 
-def read_noise_model(fname: Any) -> FactorModel | KroneckerModel:
+def read_noise_model(fname: PathLike) -> FactorModel | KroneckerModel:
     """Read a model that its ``save`` method wrote.
 
     Parameters

@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..adapter.checks import check_number, check_type
 from ..adapter.sources import Sources
 from ..kernels.reml.covariances import Covariance
 from ..kernels.types import Array
+from ..utils.checks import check_number, check_type
 
 _WIDEST = 0.05  # metres; a wider kernel would join every location to every other
 

@@ -7,12 +7,12 @@ import numpy as np
 from mne.transforms import apply_trans
 from numpy.typing import ArrayLike
 
-from ..adapter import geometry
-from ..adapter.checks import check_number, warn
 from ..adapter.sources import Sources, read_sources
-from ..kernels.reml import temporal
+from ..anatomy import geometry
+from ..kernels.reml import subspaces as temporal
 from ..kernels.reml.basis import informed_basis
 from ..kernels.types import Array
+from ..utils.checks import check_number, warn
 from .base import check_width
 from .location import location_weights
 

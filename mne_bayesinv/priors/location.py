@@ -7,10 +7,11 @@ import mne
 import numpy as np
 from scipy import sparse
 
-from ..adapter.checks import check_number, check_option
 from ..adapter.sources import Sources, read_sources
 from ..kernels.reml.covariances import Coherent, Independent, coherent_axes
 from ..kernels.types import Array
+from ..utils.checks import check_number, check_option
+from ..utils.types import PathLike
 from .base import Prior, check_width
 from .maps import read_map, sample_map
 from .spatial import smoother
@@ -51,7 +52,7 @@ class Location(Prior):
     space: str = "auto"
     threshold: float = 0.0
     width: float | None = None
-    subjects_dir: Any = field(default=None, repr=False)
+    subjects_dir: PathLike | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()

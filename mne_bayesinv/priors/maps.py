@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from ..adapter.sources import Sources
 from ..kernels.types import Array
+from ..utils.types import PathLike
 
 _IMAGE_ENDINGS = (".nii", ".nii.gz", ".img", ".hdr", ".mgz", ".mgh")
 _MNI_CODE = 4  # NIFTI_XFORM_MNI_152
@@ -47,7 +48,9 @@ def read_map(where: Any) -> Any:
     return list(labels)
 
 
-def sample_map(where: Any, sources: Sources, space: str, subjects_dir: Any) -> Array:
+def sample_map(
+    where: Any, sources: Sources, space: str, subjects_dir: PathLike | None
+) -> Array:
     """Return the values at the locations of what ``read_map`` returned."""
     if isinstance(where, SpatialImage):
         return _from_image(where, sources, space, subjects_dir)
@@ -110,7 +113,9 @@ def _codes(image: Any) -> tuple[int, int] | None:
     return int(image.header["sform_code"]), int(image.header["qform_code"])
 
 
-def _from_image(image: Any, sources: Sources, space: str, subjects_dir: Any) -> Array:
+def _from_image(
+    image: Any, sources: Sources, space: str, subjects_dir: PathLike | None
+) -> Array:
     if space == "auto":
         sform, qform = _codes(image) or (0, 0)
         space = "mni" if (sform or qform) == _MNI_CODE else "subject"
@@ -124,7 +129,7 @@ def _from_image(image: Any, sources: Sources, space: str, subjects_dir: Any) -> 
     )
 
 
-def _mri_to_world(sources: Sources, space: str, subjects_dir: Any) -> Array:
+def _mri_to_world(sources: Sources, space: str, subjects_dir: PathLike | None) -> Array:
     """Return the affine from surface RAS to an image's world, in metres."""
     subject = sources.subject
     if subject and subject.rstrip("3456") == "fsaverage":

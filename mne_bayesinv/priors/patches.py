@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..adapter import geometry
-from ..adapter.checks import check_number, check_type
 from ..adapter.sources import Sources
+from ..anatomy import geometry
 from ..kernels.reml.covariances import Patterns, coherent_axes
 from ..kernels.types import Array
+from ..utils.checks import check_number, check_type
 from .base import Prior, check_width
 
 _NORMAL_LENGTH = 0.01  # metres; keeps a mirror image on the right bank of its sulcus

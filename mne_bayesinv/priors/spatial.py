@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..adapter import geometry
-from ..adapter.checks import check_number
 from ..adapter.sources import Sources
+from ..anatomy import geometry
 from ..kernels.reml.covariances import Coherent, Independent, Markov, coherent_axes
 from ..kernels.reml.minimum_norm import sensitivity
 from ..kernels.types import Array
+from ..utils.checks import check_number
 from .base import Prior, check_width
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import mne
 from mne.bem import ConductorModel
 
-from . import anatomy
-from .cache import cached
+from ..anatomy import template as anatomy
+from ..anatomy.cache import cached
 from .sensors import make_info
 
 _N_SCATTERED = 2000

@@ -6,8 +6,8 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..adapter.checks import check_number, check_option, check_type
 from ..kernels.types import Array
+from ..utils.checks import check_number, check_option, check_type
 from .background import Background, lowpass, make_background, reference
 from .head import TemplateHead, scattered_forward
 from .sources import Dipoles, bursts, choose, dipoles_of

@@ -4,7 +4,7 @@ import mne
 import numpy as np
 from mne.transforms import apply_trans, invert_transform, translation
 
-from . import anatomy
+from ..anatomy import template as anatomy
 
 # Where the device's origin lies in the head frame (m) when the head is seated.
 _HELMETS = {

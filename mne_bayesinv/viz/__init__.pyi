@@ -3,11 +3,11 @@ from .connectivity import plot_connectivity_map as plot_connectivity_map
 from .diagnostics import plot_cost as plot_cost
 from .diagnostics import plot_fit as plot_fit
 from .diagnostics import plot_noise as plot_noise
-from .dual_state import plot_dual_state as plot_dual_state
 from .maps import plot_sources as plot_sources
 from .noise_models import plot_noise_model as plot_noise_model
+from .power_changes import plot_dual_state as plot_dual_state
 from .priors import plot_model_comparison as plot_model_comparison
 from .priors import plot_prior_weights as plot_prior_weights
 from .priors import plot_source_power as plot_source_power
-from .temporal import plot_temporal as plot_temporal
+from .temporal_covariance import plot_temporal as plot_temporal
 from .time_courses import plot_time_courses as plot_time_courses

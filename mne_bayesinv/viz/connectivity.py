@@ -8,12 +8,13 @@ import mne
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..adapter.checks import check_number, check_type
 from ..adapter.sources import Sources, read_sources
+from ..anatomy.subject import find_anatomy
 from ..connectivity import MVAR, AmplitudePhaseDiagram, PhaseInformedTFR, Significance
 from ..inverse.fitted import BayesianInverse
 from ..kernels.types import Array
-from .anatomy import find_anatomy
+from ..utils.checks import check_number, check_type
+from ..utils.types import PathLike
 from .items import Item
 from .pairs import Pairs, draw_curves, draw_images, draw_pairs, grid
 from .projections import draw_map
@@ -95,7 +96,7 @@ def plot_connectivity_map(
     *,
     at: float | None = None,
     label: str = "Absolute value",
-    subjects_dir: Any = None,
+    subjects_dir: PathLike | None = None,
     show: bool = True,
 ) -> Figure:
     """Plot the absolute value of a whole-brain map.

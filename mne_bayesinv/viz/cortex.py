@@ -14,9 +14,9 @@ from matplotlib.tri import Triangulation
 from scipy.spatial import KDTree
 
 from ..adapter.sources import Sources
-from ..extras import require
+from ..anatomy.subject import Anatomy
 from ..kernels.types import Array
-from .anatomy import Anatomy
+from ..utils.extras import require
 from .paint import Mark, add_colorbar, color_of, color_scale, draw_mark, spacing_of
 from .style import subplots
 

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
+from ..anatomy.subject import find_anatomy
+from ..utils.types import PathLike
 from . import style
-from .anatomy import find_anatomy
 from .items import Item
 from .projections import draw_map
 
 
-def report_items(result: Any, subjects_dir: Any = None) -> Iterator[Item]:
+def report_items(result: Any, subjects_dir: PathLike | None = None) -> Iterator[Item]:
     """Yield the map of a fit that has one."""
     if "evidence_map" not in getattr(result, "learned", ()):
         return

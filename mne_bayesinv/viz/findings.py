@@ -8,14 +8,15 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from ..adapter.checks import check_number, check_type
 from ..adapter.recording import read_trials, time_window
 from ..adapter.sources import Sources
+from ..anatomy.subject import Anatomy, atlas_labels, find_anatomy
 from ..inverse.fitted import BayesianInverse
 from ..inverse.regions import CredibleRegion
 from ..kernels.types import Array
 from ..metrics import strongest_peaks
-from .anatomy import Anatomy, atlas_labels, find_anatomy
+from ..utils.checks import check_number, check_type
+from ..utils.types import PathLike
 from .style import source_units
 
 Regions = dict[int, CredibleRegion]
@@ -62,7 +63,7 @@ def check_pair(inverse: Any, evoked: Any) -> None:
     inverse._check_data(evoked)
 
 
-def anatomy_of(inverse: BayesianInverse, subjects_dir: Any) -> Anatomy:
+def anatomy_of(inverse: BayesianInverse, subjects_dir: PathLike | None) -> Anatomy:
     """Look for the files of a fit's subject."""
     return find_anatomy(inverse.src, inverse._model.sources.mri_head_t, subjects_dir)
 

@@ -1,13 +1,12 @@
 """Where the sources are."""
 
-from typing import Any
-
 import mne
 from matplotlib.figure import Figure
 
-from ..adapter.checks import check_option
+from ..anatomy.subject import Anatomy
 from ..inverse.fitted import BayesianInverse
-from .anatomy import Anatomy
+from ..utils.checks import check_option
+from ..utils.types import PathLike
 from .cortex import draw_cortex
 from .findings import Findings, Regions, anatomy_of, find, regions_of
 from .paint import Mark
@@ -21,7 +20,7 @@ def plot_sources(
     *,
     view: str = "auto",
     level: float | None = 0.9,
-    subjects_dir: Any = None,
+    subjects_dir: PathLike | None = None,
     show: bool = True,
 ) -> Figure:
     """Plot where a fit puts the sources of an average.

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..adapter.channels import channel_types
-from ..adapter.checks import check_type
 from ..kernels.types import Array
 from ..noise import FactorModel, KroneckerModel
+from ..utils.checks import check_type
 from . import style
 from .items import Item
 

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..adapter.checks import check_type
-from ..inverse.comparison import ModelComparison
+from ..anatomy.subject import find_anatomy
 from ..inverse.fitted import BayesianInverse
-from ..inverse.power import SourcePower
+from ..methods.reml.comparison import ModelComparison
+from ..methods.reml.power import SourcePower
+from ..utils.checks import check_type
+from ..utils.types import PathLike
 from . import style
-from .anatomy import find_anatomy
 from .items import Item
 from .projections import draw_map
 
@@ -87,7 +88,7 @@ def plot_model_comparison(comparison: ModelComparison, *, show: bool = True) -> 
 
 
 def plot_source_power(
-    power: SourcePower, *, subjects_dir: Any = None, show: bool = True
+    power: SourcePower, *, subjects_dir: PathLike | None = None, show: bool = True
 ) -> Figure:
     """Plot evoked above induced power, on one colour scale.
 

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import ndimage
 
-from ..extras import require
+from ..anatomy.subject import Anatomy
 from ..inverse.regions import CredibleRegion
 from ..kernels.types import Array
-from .anatomy import Anatomy
+from ..utils.extras import require
 from .paint import Mark, add_colorbar, color_of, color_scale, draw_mark, spacing_of
 from .style import WIDTH, subplots
 

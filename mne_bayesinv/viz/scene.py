@@ -6,7 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .anatomy import Anatomy
+from ..anatomy.subject import Anatomy
 from .findings import Findings
 from .items import Item
 from .style import WIDTH, source_units, subplots

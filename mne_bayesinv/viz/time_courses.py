@@ -1,17 +1,16 @@
 """What the sources do."""
 
-from typing import Any
-
 import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from ..adapter.checks import check_number
+from ..anatomy.subject import Anatomy, atlas_labels
 from ..inverse.fitted import BayesianInverse
 from ..kernels.types import Array
-from .anatomy import Anatomy, atlas_labels
+from ..utils.checks import check_number
+from ..utils.types import PathLike
 from .findings import Findings, anatomy_of, coordinates, find
 from .paint import color_of
 from .style import WIDTH, finish, plain, source_units, subplots
@@ -23,7 +22,7 @@ def plot_time_courses(
     *,
     n_sources: int = 6,
     level: float | None = 0.9,
-    subjects_dir: Any = None,
+    subjects_dir: PathLike | None = None,
     show: bool = True,
 ) -> Figure:
     """Plot the time courses of the strongest sources, with their posterior bands.

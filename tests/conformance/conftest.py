@@ -4,7 +4,7 @@ from functools import cache
 
 import pytest
 import synthetic
-from methods import METHODS
+from all_methods import METHODS
 
 
 @pytest.fixture(params=METHODS, ids=str)

@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 import synthetic
-from methods import assert_found, assert_same
+from all_methods import assert_found, assert_same
 
 import mne_bayesinv as mb
 

@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 import synthetic
-from methods import assert_found, assert_same
+from all_methods import assert_found, assert_same
 
 from mne_bayesinv.adapter import output
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_bayesinv import BayesInvWarning
 from mne_bayesinv import connectivity as mc
-from mne_bayesinv.connectivity import _significance
+from mne_bayesinv.connectivity import surrogate_tests
 from mne_bayesinv.kernels.coupling.surrogates import maximum_statistic
 
 A = mc.MVAR([[[0.9, 0], [0.16, 0.8]], [[-0.5, 0], [-0.2, -0.5]]])
@@ -82,7 +82,7 @@ def test_a_seed_fixes_the_result_however_it_is_batched(monkeypatch):
 
     first = run(1)
     assert not np.allclose(first, run(2))
-    monkeypatch.setattr(_significance, "_IN_MEMORY", 30)
+    monkeypatch.setattr(surrogate_tests, "_IN_MEMORY", 30)
     assert_allclose(first, run(1))
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import fft, linalg
 
 from mne_bayesinv.kernels.dugh import separate
-from mne_bayesinv.kernels.dugh.temporal import TemporalCov
+from mne_bayesinv.kernels.dugh.forms import TemporalCov
 from mne_bayesinv.kernels.dugh.wiener import Window, wiener_posterior
 from mne_bayesinv.kernels.posterior import as_blocks, gaussian_posterior
 

@@ -9,7 +9,8 @@ from scipy import linalg, signal, stats
 from sklearn.covariance import EmpiricalCovariance
 
 from mne_bayesinv.exceptions import ConvergenceWarning
-from mne_bayesinv.kernels.kronecker import bases, grouping, moments, temporal
+from mne_bayesinv.kernels.kronecker import bases, grouping, moments
+from mne_bayesinv.kernels.kronecker import shrinkage as temporal
 from mne_bayesinv.kernels.kronecker.fitting import (
     Recipe,
     find_temporal_subspace,

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import fft, linalg, signal, sparse
 
-from mne_bayesinv.kernels.reml import basis, energy, minimum_norm, temporal
+from mne_bayesinv.kernels.reml import basis, energy, minimum_norm
+from mne_bayesinv.kernels.reml import subspaces as temporal
 from mne_bayesinv.kernels.reml.banded import BandedInverse
 
 

@@ -6,10 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from mne_bayesinv.adapter.lcmv import WEIGHT_NORMS, scalar_filters, vector_filters
 from mne_bayesinv.kernels import beamforming, rens, saketini
 from mne_bayesinv.kernels.factors.engine import iterate, variational_start
 from mne_bayesinv.kernels.lead_fields import decompose, unit_rows
+from mne_bayesinv.methods.scanning.lcmv import (
+    WEIGHT_NORMS,
+    scalar_filters,
+    vector_filters,
+)
 
 M = 14
 seeds = st.integers(0, 1000)

@@ -5,7 +5,7 @@ import mne
 import numpy as np
 import pytest
 import synthetic
-from methods import METHODS, assert_same
+from all_methods import METHODS, assert_same
 from numpy.testing import assert_allclose
 from scipy import linalg, signal, stats
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import mne_bayesinv as mb
 from mne_bayesinv import priors
-from mne_bayesinv.adapter import geometry
 from mne_bayesinv.adapter.sources import read_sources
+from mne_bayesinv.anatomy import geometry
 from mne_bayesinv.kernels.reml.covariances import from_state, to_state
 
 

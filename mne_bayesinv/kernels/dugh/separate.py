@@ -14,7 +14,7 @@ import numpy as np
 from ..types import Array
 from .algebra import diagonal_of, diagonalize, gram, invert, multiply, sandwich
 from .descent import Descent, descend
-from .temporal import TemporalCov, floored_log, gaussian_terms, shrink
+from .forms import TemporalCov, floored_log, gaussian_terms, shrink
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 from ..sparse.model import inverse_root
 from ..types import Array
 from .algebra import gram, invert, multiply, power
+from .forms import Form, TemporalCov, fit_temporal, gaussian_terms, shrink
 from .modes import count_pass_band, from_modes, to_modes
-from .temporal import Form, TemporalCov, fit_temporal, gaussian_terms, shrink
 
 _LONGEST_THIN = 256  # samples; a step on a dense covariance is cubic in them
 _OVERSAMPLED = 0.5  # the share of the modes in the pass band, at most

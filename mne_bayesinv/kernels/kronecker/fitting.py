@@ -21,7 +21,7 @@ from .model import (
     temporal_subspace,
 )
 from .moments import Batches, components, count, spatial_moment, split, temporal_moment
-from .temporal import Estimator, fit_spectrum, sinusoids, stationary_covariance
+from .shrinkage import Estimator, fit_spectrum, sinusoids, stationary_covariance
 
 N_FOLDS = 5
 SHRINKAGES = (0.01, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95, 1.0)

@@ -1,0 +1,1 @@
+"""The template head, atlases, MNI space and distances in a source space."""

@@ -1,0 +1,1 @@
+"""Many fits: workers, file inputs and the reuse of saved fits."""

@@ -1,0 +1,213 @@
+"""The trials that a measure reads, and the kernel that turns them into sources."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from mne.beamformer import Beamformer
+from mne.minimum_norm import InverseOperator
+
+from ..adapter.channels import check_same_sensors
+from ..adapter.output import memory_limit
+from ..adapter.recording import check_finite, read_trials, time_window
+from ..inverse.fitted import BayesianInverse
+from ..kernels.coupling.algebra import strongest_rows
+from ..kernels.coupling.spectra import band_moment
+from ..kernels.types import Array
+from ..utils.checks import check_number, check_option, check_type
+from .mne_filters import Kernel, beamformer_kernel, operator_kernel
+
+Band = tuple[float, float]
+_EPOCHS = "Epochs (mne.make_fixed_length_epochs cuts them from Raw)"
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """Trials that can be read any number of times."""
+
+    read: Callable[[], Iterable[Array]]  # yields whole trials, (n_inputs, n_times)
+    sfreq: float
+    times: Array
+    window: slice  # the samples that are asked for
+    lowpass: float = np.inf
+    names: Sequence[str] = ()  # of the series, if there is no kernel
+    kernel: Kernel | None = None
+    focal: bool = False  # each active location is a source of its own
+
+    def trials(self) -> Iterator[Array]:
+        """Yield the whole trials."""
+        empty = True
+        for trial in self.read():
+            empty = False
+            yield trial
+        if empty:
+            raise ValueError("The data hold no trial: all epochs were dropped.")
+
+    def moment(self, bands: Sequence[Band], picks: Any = slice(None)) -> Array:
+        """Return the inputs' second moment in the window and in some bands, in Hz."""
+        trials = (trial[picks, self.window] for trial in self.trials())
+        return band_moment(trials, (np.array(bands) / self.sfreq).tolist())
+
+    @property
+    def broadband(self) -> list[Band]:
+        """The one band that holds all frequencies."""
+        return [(0.0, self.sfreq / 2)]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SourceSignals(Signals):
+    """Trials with a kernel."""
+
+    kernel: Kernel
+
+    def rows(self, moment: Callable[[], Array]) -> Array:
+        """Return one row for each active location, at its strongest orientation."""
+        weights = self.kernel.weights
+        if weights.shape[1] == 1:
+            return weights[:, 0]
+        return strongest_rows(weights, self.kernel.normals, moment())
+
+    def estimate(self, values: Array, first: float = 0.0, step: float = 1.0) -> Any:
+        """Spread values (n_active[, n]) over the whole source space, with zeros."""
+        values = values.reshape(len(values), -1)
+        data = np.zeros((len(self.kernel.sources), values.shape[1]), values.dtype)
+        data[self.kernel.active] = values
+        return self.kernel.sources.estimate(data, first, step)
+
+
+def open_signals(
+    data: Any, inverse: Any, sfreq: Any, tmin: Any, tmax: Any, pick_ori: Any
+) -> Signals:
+    """Check the arguments that say what a measure between seeds is taken from."""
+    if isinstance(data, mne.BaseEpochs) and sfreq not in (None, data.info["sfreq"]):
+        raise ValueError(f"sfreq is {sfreq}, but the epochs' is {data.info['sfreq']}.")
+    if inverse is not None:
+        return open_sources(data, inverse, tmin, tmax, pick_ori)
+    check_option("pick_ori", pick_ori, ("max-power", "normal"))
+    if isinstance(data, mne.BaseEpochs):
+        names, rate = _series_names(data.info), float(data.info["sfreq"])
+        window = _window(data.times, rate, tmin, tmax)
+        return Signals(
+            lambda: read_trials(data, names),
+            rate,
+            data.times,
+            window,
+            data.info["lowpass"],
+            names,
+        )
+    trials = _as_trials(data)
+    if sfreq is None:
+        raise ValueError("sfreq is needed when data is an array.")
+    check_number("sfreq", sfreq, 0, exclusive=True)
+    names = [str(index) for index in range(trials.shape[1])]
+    for trial in trials:
+        check_finite(trial, names, "data")
+    trials, times = trials.astype(float, copy=False), np.arange(trials.shape[2]) / sfreq
+    window = _window(times, sfreq, tmin, tmax)
+    return Signals(lambda: trials, float(sfreq), times, window, names=names)
+
+
+def open_sources(
+    epochs: Any, inverse: Any, tmin: Any, tmax: Any, pick_ori: Any
+) -> SourceSignals:
+    """Check the arguments that say what a measure in source space is taken from."""
+    check_type("With an inverse, the data", epochs, mne.BaseEpochs, _EPOCHS)
+    check_option("pick_ori", pick_ori, ("max-power", "normal"))
+    sfreq, times, normal = (
+        float(epochs.info["sfreq"]),
+        epochs.times,
+        pick_ori == "normal",
+    )
+    window = _window(times, sfreq, tmin, tmax)
+    ours = isinstance(inverse, BayesianInverse)
+    if ours:
+        kernel, names = _own_kernel(inverse, epochs.info), inverse.ch_names
+    else:
+        kernel, names = _foreign_kernel(inverse, epochs.info, normal)
+    if not len(kernel.active):
+        raise ValueError("The inverse has no active source, so nothing is coupled.")
+    if normal:
+        kernel.sources.check_pick_ori("normal")
+        kernel = kernel.along_normals()
+
+    def read() -> Iterator[Array]:
+        for trial in read_trials(epochs, names):
+            if ours:
+                white = inverse._model.whitener @ trial
+                trial = inverse._model.operator.filter(white, times, sfreq)
+            yield trial
+
+    focal = ours and inverse._model.focal
+    return SourceSignals(
+        read, sfreq, times, window, epochs.info["lowpass"], kernel=kernel, focal=focal
+    )
+
+
+def check_memory(n_bytes: float, remedy: str) -> None:
+    """Refuse at once a job that memory cannot hold."""
+    if n_bytes > 0.8 * memory_limit():
+        raise MemoryError(
+            f"This would take {n_bytes / 1e9:.3g} GB, and there are "
+            f"{memory_limit() / 1e9:.3g} GB of memory. {remedy}"
+        )
+
+
+def _own_kernel(inverse: BayesianInverse, info: mne.Info) -> Kernel:
+    model = inverse._model
+    if not model.operator.linear:
+        raise ValueError(
+            f"This {inverse.method} fit is not linear in the data, so it has no "
+            "kernel. Apply it to the epochs, and give the signed time courses as an "
+            "array."
+        )
+    check_same_sensors(inverse.info, info, ("the fit", "the epochs"))
+    lengths = np.linalg.norm(model.sources.frames[model.active], axis=2)
+    weights = model.operator.weights * lengths[..., None]
+    live = weights.any(axis=(1, 2))
+    normals = np.tile(np.eye(model.sources.n_orient)[-1], (live.sum(), 1))
+    return Kernel(model.sources, model.active[live], weights[live], normals)
+
+
+def _foreign_kernel(
+    inverse: Any, info: mne.Info, normal: bool
+) -> tuple[Kernel, list[str]]:
+    if isinstance(inverse, InverseOperator):
+        return operator_kernel(inverse, info, normal)
+    paired = isinstance(inverse, tuple | list) and len(inverse) == 2
+    filters, forward = inverse if paired else (inverse, None)
+    expected = (
+        "a BayesianInverse, an InverseOperator, a Beamformer or (filters, forward)"
+    )
+    check_type("inverse", filters, Beamformer, expected)
+    return beamformer_kernel(filters, forward, info, normal)
+
+
+def _window(times: Array, sfreq: float, tmin: Any, tmax: Any) -> slice:
+    return time_window(
+        times[0], len(times), sfreq, -np.inf if tmin is None else tmin, tmax
+    )
+
+
+def _series_names(info: mne.Info) -> list[str]:
+    """Return the good brain channels, or failing those all good channels."""
+    kinds = ("meg", "eeg", "csd", "seeg", "ecog", "dbs", "fnirs")
+    picks = mne.pick_types(info, ref_meg=False, **dict.fromkeys(kinds, True))
+    if not len(picks):
+        picks = mne.pick_channels(info["ch_names"], [], info["bads"], ordered=False)
+    return [info["ch_names"][pick] for pick in picks]
+
+
+def _as_trials(data: Any) -> Array:
+    check_type("data", data, (np.ndarray, list, tuple), f"an array or {_EPOCHS}")
+    shape = "data must have shape ([n_trials, ]n_series, n_times)"
+    try:
+        trials = np.asarray(data)
+    except ValueError as error:
+        raise ValueError(f"{shape}, but its trials differ in shape.") from error
+    if trials.dtype.kind not in "iufc":
+        raise TypeError(f"data must hold numbers, or be {_EPOCHS}.")
+    if trials.ndim not in (2, 3) or not trials.size:
+        raise ValueError(f"{shape}, got {trials.shape}.")
+    return trials[None] if trials.ndim == 2 else trials

@@ -1,0 +1,1 @@
+"""Champagne, for one recording or a group."""

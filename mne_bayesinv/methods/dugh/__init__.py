@@ -1,0 +1,1 @@
+"""Dugh: Champagne with a learned covariance in time."""

@@ -1,0 +1,1 @@
+"""Source priors weighed by their evidence."""

@@ -1,0 +1,214 @@
+"""A problem's data as one second moment, through temporal modes and correlations."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ...adapter.problem import Problem
+from ...kernels.reml import subspaces as temporal
+from ...kernels.types import Array
+from ...utils.checks import check_number, check_option
+
+_WORST_CONDITION = 1e8
+_GAUSSIAN_WIDTH = 0.016  # seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    """What a fit of covariance components sees of the whitened data."""
+
+    matrix: Array  # (rank, rank)
+    n_samples: float  # independent ones
+    basis: Array | None  # (n_times, n_modes) over the fit window, orthonormal
+    correlation: Array  # in time, by lag; shared by sources and noise
+    log_jacobian: float = 0.0  # what undoing that correlation adds to the log evidence
+
+
+def check_band(fmin: Any, fmax: Any, sfreq: float) -> tuple[float, float]:
+    """Return a band of some width, in Hz; by default all frequencies."""
+    low, high = 0.0 if fmin is None else fmin, sfreq / 2 if fmax is None else fmax
+    check_number("fmin", low, 0, sfreq / 2)
+    check_number("fmax", high, 0, sfreq / 2)
+    if low >= high:
+        raise ValueError(f"fmin ({low:g} Hz) must be below fmax ({high:g} Hz).")
+    return float(low), float(high)
+
+
+def pass_band(
+    problem: Problem, fmin: Any = None, fmax: Any = None
+) -> tuple[float, float]:
+    """Return a checked band, in Hz, by default that of the data's filters."""
+    info, nyquist = problem.info, problem.sfreq / 2
+    low = info["highpass"] if fmin is None else fmin
+    high = min(info["lowpass"] or nyquist, nyquist) if fmax is None else fmax
+    return check_band(low, high, problem.sfreq)
+
+
+def _temporal_modes(
+    problem: Problem, basis: Any, n_modes: Any, fmin: Any, fmax: Any
+) -> Array | None:
+    """Turn the options of a temporal basis into orthonormal columns, or None."""
+    banded, name = fmin is not None or fmax is not None, None
+    if basis is None and banded:
+        basis = "cosine"
+    if isinstance(basis, str):
+        check_option("temporal_basis", name := basis, ("cosine", "gaussian", "svd"))
+    if banded and name != "cosine":
+        raise ValueError("fmin and fmax go only with temporal_basis='cosine'.")
+    if n_modes is not None:
+        check_number("n_modes", n_modes, 1, integer=True)
+        if name is None:
+            raise ValueError("n_modes needs a temporal_basis that is given by name.")
+    if basis is None:
+        return None
+    if problem.recording.spans is not None:
+        raise ValueError(
+            "A temporal basis needs trials. Cut Raw with mne.make_fixed_length_epochs."
+        )
+    times = problem.times
+    if name == "svd":
+        return temporal.principal_modes(problem.sample, n_modes)
+    if name == "gaussian":
+        window = temporal.tapered_window(len(times), problem.sfreq)
+        return temporal.gaussian_modes(times, _GAUSSIAN_WIDTH, window, n_modes)
+    if name is None:
+        return _given_modes(problem, basis)
+    low, high = pass_band(problem, fmin, fmax)
+    # A short window's mean holds frequencies well above a slow high-pass filter's.
+    lowest = low if fmin is not None or low > 0.25 * problem.sfreq / len(times) else 0
+    modes = temporal.cosine_modes(len(times), problem.sfreq, lowest, high)
+    if not modes.size:
+        raise ValueError(
+            f"A window of {len(times)} samples has no cosine from {low:g} to {high:g} "
+            "Hz. Widen the band or the window."
+        )
+    return modes[:, :n_modes]
+
+
+def _given_modes(problem: Problem, basis: Any) -> Array:
+    modes, recording = np.asarray(basis), problem.recording
+    lengths = (len(problem.times), len(recording.times))
+    if modes.ndim != 2 or len(modes) not in lengths or modes.dtype.kind not in "fiu":
+        raise ValueError(
+            "temporal_basis must be a name, or a real array with a row for each time "
+            f"of the window ({lengths[0]}) or of inst ({lengths[1]}), got the shape "
+            f"{modes.shape}."
+        )
+    modes = modes if len(modes) == lengths[0] else modes[recording.window]
+    if not (np.isfinite(modes).all() and modes.any()):
+        raise ValueError("temporal_basis must be finite, and not zero in the window.")
+    spanned = linalg.orth(modes.astype(float))
+    spanned[~modes.any(axis=1)] = 0
+    return spanned
+
+
+def _given_correlation(problem: Problem, correlation: Any) -> Array:
+    n_times = len(problem.times)
+    if correlation is None:
+        return np.ones(1)
+    if isinstance(correlation, str):
+        check_option("serial_correlation", correlation, ("auto", "filter"))
+        return temporal.band_autocorrelation(
+            n_times, problem.sfreq, *pass_band(problem)
+        )
+    if isinstance(correlation, Real):
+        check_number("serial_correlation", correlation, -1, 1, exclusive=True)
+        return float(correlation) ** np.arange(n_times)
+    lags = np.asarray(correlation, float)
+    if lags.ndim != 1 or not len(lags) or not (np.isfinite(lags).all() and lags[0] > 0):
+        raise ValueError(
+            "An array for serial_correlation must hold the autocorrelation at the lags "
+            "0, 1, 2 and so on."
+        )
+    return lags[:n_times] / lags[0]
+
+
+def _moment_through(problem: Problem, modes: Array) -> tuple[Array, int]:
+    """Return the second moment of the trials' coefficients, and their number."""
+    total, count = np.zeros((problem.rank, problem.rank)), 0
+    for trial in problem.trials():
+        # Only Raw has short trials, and its modes are triangular.
+        coefficients = trial @ modes[: trial.shape[1], : trial.shape[1]]
+        total += coefficients @ coefficients.T
+        count += coefficients.shape[1]
+    return total / count, count
+
+
+def _estimated(problem: Problem, basis: Array | None) -> Moment:
+    """Count correlated samples as the fewer independent ones that they are worth.
+
+    The correlation is that of the data, signal included. It does not depend on any
+    prior, so evidences stay comparable, and it errs towards too few samples.
+    """
+    correlation = temporal.pooled_autocorrelation(problem.sample)
+    if basis is None:
+        n_samples = problem.n_samples * temporal.independent_share(correlation)
+        return Moment(problem.second_moment, n_samples, None, correlation)
+    covariance = temporal.in_subspace(correlation, basis)
+    level = np.trace(covariance) / len(covariance)
+    n_samples = problem.n_trials * np.trace(covariance) ** 2 / np.sum(covariance**2)
+    matrix, _ = _moment_through(problem, basis / np.sqrt(level))
+    jacobian = -problem.rank * n_samples / 2 * np.log(level)
+    return Moment(matrix, n_samples, basis, np.array([level]), jacobian)
+
+
+def _decorrelated(problem: Problem, basis: Array | None, correlation: Array) -> Moment:
+    """Undo a known correlation in time, after which all samples count."""
+    if basis is None and len(correlation) == 1:
+        return Moment(problem.second_moment, problem.n_samples, None, correlation)
+    modes = np.eye(len(problem.times)) if basis is None else basis
+    covariance = temporal.in_subspace(correlation, modes)
+    powers = np.linalg.eigvalsh(covariance)
+    if powers[0] * _WORST_CONDITION <= powers[-1]:
+        raise ValueError(
+            "serial_correlation is singular, or nearly so, within the temporal basis. "
+            "Use temporal_basis='cosine', with fmin and fmax inside the pass band."
+        )
+    root = np.linalg.cholesky(covariance)
+    matrix, count = _moment_through(
+        problem, linalg.solve_triangular(root, modes.T, lower=True).T
+    )
+    jacobian = -problem.rank * count * np.mean(np.log(np.diag(root)))
+    return Moment(matrix, count, basis, correlation, jacobian)
+
+
+def window_moments(problem: Problem, basis: Array | None) -> tuple[Array, Array]:
+    """Return the second moment per sample of the window, and of its part in a basis."""
+    spatial = problem.spatial_only()
+    if basis is None:
+        return spatial.second_moment, spatial.second_moment
+    inside = _moment_through(spatial, basis)[0] * basis.shape[1] / len(basis)
+    return spatial.second_moment, inside
+
+
+def reduce_data(
+    problem: Problem,
+    temporal_basis: Any = None,
+    n_modes: Any = None,
+    fmin: Any = None,
+    fmax: Any = None,
+    serial_correlation: Any = "auto",
+) -> tuple[Problem, Moment]:
+    """Reduce the data under the temporal options of ``make_reml``.
+
+    A noise model's own correlation in time stays in force unless they replace it.
+    """
+    spatial = problem if problem.temporal is None else problem.spatial_only()
+    basis = _temporal_modes(spatial, temporal_basis, n_modes, fmin, fmax)
+    automatic = isinstance(serial_correlation, str) and serial_correlation == "auto"
+    if automatic and basis is None and problem.temporal is not None:
+        correlation = temporal.pooled_autocorrelation(spatial.sample)
+        return problem, Moment(
+            problem.second_moment, problem.n_samples, None, correlation
+        )
+    if automatic:
+        moment = _estimated(spatial, basis)
+    else:
+        given = _given_correlation(spatial, serial_correlation)
+        moment = _decorrelated(spatial, basis, given)
+    if not np.trace(moment.matrix) > 1e-20 * np.trace(spatial.second_moment):
+        raise ValueError("inst has no power within the temporal basis.")
+    return spatial, moment

@@ -1,0 +1,1 @@
+"""Methods that filter each location on its own."""

@@ -1,0 +1,203 @@
+"""Minimum-variance beamformers on a sample or a model covariance."""
+
+import mne
+import numpy as np
+
+from ...adapter.covariance import make_covariance
+from ...adapter.prepare import prepare
+from ...adapter.problem import Problem
+from ...adapter.recording import Instance
+from ...adapter.survey import survey_recording
+from ...inverse.fitted import BayesianInverse
+from ...kernels import beamforming
+from ...kernels.factors.methods import fit_pfa, fit_vbfa, model_covariance
+from ...kernels.types import Array
+from ...utils.checks import check_number, check_option
+from ...utils.types import Loose, NoiseCov, Rank, Verbose
+from ..champagne.engine import fit_sparse
+from ..interface import fitting_function, shorthand
+from . import scan as scanning
+from .lcmv import WEIGHT_NORMS, scalar_filters, vector_filters
+
+_MODELS = "covariance='champagne', 'vbfa' or 'pfa'"
+
+
+def _champagne(problem: Problem, learn_noise: bool) -> tuple[Problem, Array]:
+    scanning.check_learn_noise(problem, learn_noise)
+    fit = fit_sparse(problem.spatial_only(), learn_noise=learn_noise)
+    problem, prior = fit.problem, fit.prior
+    if not fit.converged:
+        problem.warn("The Champagne fit behind the covariance did not converge.")
+    if not len(fit.active):
+        problem.warn(
+            "No source stands out from the noise, so the filters have nothing to adapt "
+            "to. Check the window from tmin to tmax and the noise covariance; for "
+            "ongoing activity in many trials, use covariance='sample'."
+        )
+        return problem, np.eye(problem.rank)
+    if prior.ndim == 1:
+        prior = prior[:, None, None] * np.eye(problem.n_orient)
+    gain = problem.gain_at(fit.active)
+    return problem, beamforming.source_model_covariance(gain, prior)
+
+
+def _vbfa(problem: Problem) -> Array:
+    count = scanning.independent_samples(problem)
+    scanning.check_factor_samples(count, "covariance='vbfa'")
+    fit = fit_vbfa(count * problem.second_moment, count)
+    return model_covariance(fit, count)
+
+
+def _interference(problem: Problem, share: float) -> tuple[Array, Array]:
+    """Return the factors and noise precision of the baseline, or else of noise_cov."""
+    survey = survey_recording(problem.recording, baseline=True)
+    count = share * survey.n_baseline
+    if count >= scanning.FEWEST_FOR_FACTORS:
+        quiet = problem.whitener @ survey.baseline_moment @ problem.whitener.T
+        # A simulated baseline may hold nothing but rounding error.
+        if np.trace(quiet) > 1e-10 * np.trace(problem.second_moment):
+            state = fit_vbfa(count * quiet, count).state
+            return state.mixing, state.precision
+    if problem.noise_origin != "given":
+        raise ValueError(
+            "covariance='pfa' needs control data: more samples of noise before 0 s, "
+            "or a noise_cov. covariance='vbfa' needs neither."
+        )
+    return np.zeros((problem.rank, 0)), np.ones(problem.rank)
+
+
+def _pfa(problem: Problem) -> Array:
+    count = scanning.independent_samples(problem)
+    scanning.check_factor_samples(count, "covariance='pfa'")
+    control = _interference(problem, count / problem.n_samples)
+    fit = fit_pfa(count * problem.second_moment, count, *control)
+    return model_covariance(fit, count)
+
+
+def _check_sample_count(problem: Problem) -> None:
+    if problem.n_samples <= problem.rank:
+        raise ValueError(
+            f"A sample covariance needs more samples than the rank of the data, "
+            f"{problem.rank}, and the window has {problem.n_samples}. Use a model "
+            f"covariance ({_MODELS}), or pass the Epochs."
+        )
+
+
+def _sample(problem: Problem) -> Array:
+    if (count := scanning.independent_samples(problem)) < problem.rank:
+        problem.warn(
+            f"The {problem.n_samples} samples are worth about {count:.0f} independent "
+            f"ones, too few for a covariance of rank {problem.rank}: sources will lose "
+            f"amplitude. Use a model covariance ({_MODELS})."
+        )
+    return problem.second_moment
+
+
+def _lead_field(problem: Problem) -> Array:
+    gram = problem.gain @ problem.gain.T
+    return gram * (np.trace(problem.second_moment) / np.trace(gram))
+
+
+_OTHERS = {"vbfa": _vbfa, "pfa": _pfa, "sample": _sample, "lead-field": _lead_field}
+_LOADING = {"sample": 0.05, "lead-field": 1 / 9}
+
+
+@fitting_function
+def make_beamformer(
+    inst: Instance,
+    forward: mne.Forward,
+    noise_cov: NoiseCov = None,
+    *,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    loose: Loose = "auto",
+    rank: Rank = None,
+    covariance: str = "champagne",
+    weight_norm: str = "unit-noise-gain",
+    orientation: str = "scalar",
+    reg: float | None = None,
+    learn_noise: bool = True,
+    verbose: Verbose = None,
+) -> BayesianInverse:
+    """Make a minimum-variance beamformer on a model or a sample covariance.
+
+    The default works on a single average, keeps correlated sources and has no depth
+    bias.
+
+    Parameters
+    ----------
+    {common}
+    covariance : "champagne" | "vbfa" | "pfa" | "sample" | "lead-field"
+        The covariance whose output the filters minimise. ``"champagne"`` is that of
+        a sparse fit, in which sources are uncorrelated. ``"vbfa"`` is a factor model
+        of the window, and ``"pfa"`` one beside the factors of the baseline.
+        ``"sample"`` needs many more samples than channels. ``"lead-field"`` is the
+        Gram matrix of the gain, which gives the non-adaptive filters.
+    weight_norm : "unit-noise-gain" | "array-gain" | "unit-gain"
+        What is held fixed: the noise that a filter passes, its gain relative to the
+        strength of the lead field, or its gain. The first two give standard
+        deviations of the fitted data's noise. ``"unit-gain"`` gives A m, with more
+        noise at depth.
+    orientation : "scalar" | "vector"
+        One filter a location, along the orientation of greatest output, or one for
+        each axis.
+    reg : float | None
+        The share of the mean eigenvalue that is added to the whitened covariance's
+        diagonal. None is 0.05 for ``"sample"``, 1/9 for ``"lead-field"`` and 0 for
+        the models.
+    learn_noise : bool
+        Whether to refine the noise on what a Champagne fit leaves unexplained. False
+        takes ``noise_cov``, or the baseline's estimate, as it is.
+    {verbose}
+
+    Returns
+    -------
+    inverse : instance of BayesianInverse
+        The filters, with ``units`` of ``"noise SD"`` or ``"A m"``. ``source_variance``
+        is the output power in the window. ``data_cov`` is the loaded covariance as an
+        ``mne.Covariance``, on the scale of single trials. A scalar beamformer has
+        ``orientations``, shape (n_locations, 3): unit vectors in the head frame.
+
+    Notes
+    -----
+    ``loose=0`` fixes the orientations. Any other value leaves the filters free, and
+    shapes only the Champagne and lead-field covariances.
+
+    The filters of neighbouring locations pass the same source, so there is no
+    residual, evidence or posterior.
+    """
+    check_option("covariance", covariance, ("champagne", *_OTHERS))
+    check_option("weight_norm", weight_norm, WEIGHT_NORMS)
+    check_option("orientation", orientation, ("scalar", "vector"))
+    reg = _LOADING.get(covariance, 0.0) if reg is None else reg
+    check_number("reg", reg, 0)
+    problem = prepare(
+        inst, forward, noise_cov, tmin=tmin, tmax=tmax, loose=loose, rank=rank
+    )
+    if covariance == "champagne":
+        problem, matrix = _champagne(problem, learn_noise)
+    else:
+        if covariance == "sample":
+            _check_sample_count(problem)
+        problem = scanning.with_final_noise(problem, learn_noise)
+        matrix = _OTHERS[covariance](problem)
+    matrix = scanning.loaded(matrix, reg)
+    fields = scanning.lead_fields(problem)
+    unwhitened = problem.recording.nave * problem.colorer @ matrix @ problem.colorer.T
+    learned = {"data_cov": make_covariance(unwhitened, problem.info, problem.n_samples)}
+    if orientation == "vector":
+        weights = vector_filters(fields, matrix, weight_norm)
+    else:
+        blind = covariance == "lead-field" or not np.triu(matrix, 1).any()
+        along = (
+            beamforming.best_fit_orientations(fields, matrix, problem.second_moment)
+            if blind
+            else beamforming.max_power_orientations(fields, matrix, weight_norm)
+        )
+        weights = along[:, :, None] * scalar_filters(fields, along, matrix, weight_norm)
+        learned["orientations"] = scanning.in_head_frame(problem, along)
+    units = scanning.CURRENT if weight_norm == "unit-gain" else scanning.NOISE_UNITS
+    return scanning.from_filters(problem, "beamformer", weights, units, learned=learned)
+
+
+apply_beamformer = shorthand(make_beamformer)

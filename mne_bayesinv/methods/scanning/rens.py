@@ -1,0 +1,119 @@
+"""Recursive null steering."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+from ...adapter.prepare import prepare
+from ...adapter.recording import Instance
+from ...inverse.building import from_operator
+from ...inverse.fitted import BayesianInverse
+from ...kernels.beamforming import output_power
+from ...kernels.lead_fields import field_per_moment
+from ...kernels.rens import SamplewiseRens, steer_nulls
+from ...utils.checks import check_option, check_stopping
+from ...utils.types import Loose, NoiseCov, Rank, Verbose
+from ..champagne.observation import data_factor
+from ..interface import fitting_function, shorthand
+from . import scan as scanning
+
+# The power of one sample keeps drifting among neighbours, with no gain after this.
+_SAMPLE_PASSES = 15
+
+
+@fitting_function
+def make_rens(
+    inst: Instance,
+    forward: mne.Forward,
+    noise_cov: NoiseCov = None,
+    *,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    loose: Loose = "auto",
+    rank: Rank = None,
+    per: str = "window",
+    units: str = "noise SD",
+    learn_noise: bool = True,
+    max_iter: int = 100,
+    tol: float = 1e-2,
+    verbose: Verbose = None,
+) -> BayesianInverse:
+    """Make a recursive null-steering (RENS) filter.
+
+    A minimum-norm filter is reweighted by its own output until it nulls the other
+    sources. It inverts no data covariance, so it works on as little as one sample.
+
+    Parameters
+    ----------
+    {common}
+    per : "window" | "sample"
+        One linear filter for the window, or a new one for every sample that the fit
+        is applied to. Each of those takes as long as a whole fit: choose the samples
+        with ``start`` and ``stop``.
+    units : "noise SD" | "A m"
+        The strength of each source's field, in standard deviations of the fitted
+        data's noise (array gain), or its moment (unit gain), which is noisier at depth.
+    learn_noise : bool
+        Whether to refine the noise on what a Champagne fit leaves unexplained. False
+        takes ``noise_cov``, or the baseline's estimate, as it is.
+    max_iter : int
+        The greatest number of passes. A single sample gets at most 15.
+    tol : float
+        Stop when a pass changes the power by less than this share.
+    {verbose}
+
+    Returns
+    -------
+    inverse : instance of BayesianInverse
+        The filter. ``source_variance`` is the output power of the window's filter,
+        whatever ``per`` is. ``changes``, shape (n_passes,), is the relative change of
+        that power in each pass.
+
+    Notes
+    -----
+    ``loose=0`` fixes the orientations; any other value leaves them free. The method
+    minimises no cost, and has no residual, evidence or posterior.
+    """
+    check_option("per", per, ("window", "sample"))
+    check_option("units", units, (scanning.NOISE_UNITS, scanning.CURRENT))
+    check_stopping(max_iter, tol)
+    problem = prepare(
+        inst, forward, noise_cov, tmin=tmin, tmax=tmax, loose=loose, rank=rank
+    )
+    problem = scanning.with_final_noise(problem, learn_noise)
+    fields, normalized = scanning.lead_fields(problem), units == scanning.NOISE_UNITS
+    n_passes = min(max_iter, _SAMPLE_PASSES)
+    # A few neighbouring samples behave like one.
+    brief = scanning.independent_samples(problem) < scanning.FEWEST_FOR_FACTORS
+    fit = steer_nulls(
+        fields, data_factor(problem), max_iter=n_passes if brief else max_iter, tol=tol
+    )
+    weights = fields.to_moments(fit.weights)
+    if normalized:
+        weights *= field_per_moment(fields, fit.output)[:, None, None]
+    facts: dict[str, Any] = {
+        "converged": fit.changes[-1] <= tol or (brief and max_iter >= _SAMPLE_PASSES),
+        "learned": {"changes": fit.changes},
+    }
+    if per == "window":
+        return scanning.from_filters(problem, "rens", weights, units, **facts)
+    lengths = scanning.frame_lengths(problem)
+    operator = SamplewiseRens(
+        fields.basis, fields.axes, fields.strengths, lengths, normalized, n_passes, tol
+    )
+    everywhere = np.arange(len(weights))
+    power = output_power(weights, problem.second_moment)
+    return from_operator(
+        problem,
+        "rens",
+        operator,
+        everywhere,
+        power,
+        output_scale=None,
+        units=units,
+        **facts,
+    )
+
+
+apply_rens = shorthand(make_rens)

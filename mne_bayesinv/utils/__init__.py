@@ -1,0 +1,1 @@
+"""Argument checks, warnings, progress, threads and files."""

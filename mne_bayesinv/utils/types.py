@@ -1,0 +1,30 @@
+"""Names for the kinds of argument that many functions share."""
+
+import os
+from typing import Literal, Protocol, TypeAlias
+
+import mne
+
+
+class HasCovariance(Protocol):
+    """A fitted model from :mod:`mne_bayesinv.noise`."""
+
+    def to_covariance(self) -> mne.Covariance:
+        """Return the covariance between channels."""
+
+
+Instance: TypeAlias = mne.Evoked | list[mne.Evoked] | mne.BaseEpochs | mne.io.BaseRaw
+Estimate: TypeAlias = (
+    mne.SourceEstimate
+    | mne.VectorSourceEstimate
+    | mne.VolSourceEstimate
+    | mne.VolVectorSourceEstimate
+    | mne.MixedSourceEstimate
+    | mne.MixedVectorSourceEstimate
+)
+NoiseCov: TypeAlias = mne.Covariance | HasCovariance | None
+Loose: TypeAlias = Literal["auto"] | float | dict[str, float]
+Rank: TypeAlias = Literal["info", "full"] | dict[str, int] | None
+PickOri: TypeAlias = Literal["normal", "vector"] | None
+Verbose: TypeAlias = bool | str | int | None
+PathLike: TypeAlias = str | os.PathLike[str]

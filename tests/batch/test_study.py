@@ -1,0 +1,175 @@
+import os
+import subprocess
+import sys
+from functools import partial
+
+import joblib
+import mne
+import numpy as np
+import pytest
+import synthetic
+from joblib.externals.loky import get_reusable_executor
+from study_jobs import crashing_fit, quick_fit
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import mne_bayesinv as mb
+from mne_bayesinv.batch.fingerprint import fingerprint
+
+
+def _jobs(*naves):
+    case = synthetic.case()
+    evokeds = [case.epochs[:nave].average() for nave in naves]
+    return [(evoked, case.forward, case.noise_cov) for evoked in evokeds]
+
+
+@pytest.fixture
+def files(tmp_path):
+    case = synthetic.case()
+    forward, cov = tmp_path / "a-fwd.fif", tmp_path / "a-cov.fif"
+    case.forward.save(forward)
+    case.noise_cov.save(cov)
+    jobs = [(tmp_path / f"sub-{nave}-ave.fif", forward, cov) for nave in (1, 2, 3)]
+    for nave, job in enumerate(jobs, 1):
+        case.epochs[:nave].average().save(job[0])
+    return jobs
+
+
+def test_results_equal_single_fits_in_order():
+    jobs = _jobs(12, 6)
+    fits = mb.fit_many(mb.make_champagne, jobs, tmax=0.25)
+    assert fits.names == ["job-000", "job-001"]
+    for fit, job in zip(fits, jobs, strict=True):
+        expected = mb.make_champagne(*job, tmax=0.25).source_variance
+        np.testing.assert_array_equal(fit.source_variance, expected)
+    assert fits["job-001"] is fits[-1] is fits[1:][0]
+
+
+def test_every_kind_of_file_is_read(files, tmp_path):
+    case = synthetic.case()
+    case.epochs.save(tmp_path / "b-epo.fif")
+    case.raw().save(tmp_path / "c_raw.fif")
+    mne.write_evokeds(tmp_path / "d-ave.fif", [case.evoked, case.evoked])
+    (tmp_path / "plain.fif").write_bytes(files[1][0].read_bytes())
+    mb.noise.fit_factors(case.epochs).save(tmp_path / "noise.h5")
+    names = ["b-epo.fif", "c_raw.fif", "d-ave.fif", "plain.fif"]
+    jobs = [
+        (str(tmp_path / name), case.forward, tmp_path / "noise.h5") for name in names
+    ]
+    fits = mb.fit_many(quick_fit, jobs)
+    assert fits.names == ["b", "c", "d", "plain"]
+    assert [fit.nave for fit in fits] == [1, 1, 12, 2]
+
+
+def test_a_failure_is_named_and_loses_nothing(files):
+    files[1][0].write_bytes(b"not FIF")
+    with pytest.warns(mb.BayesInvWarning, match="Job 'sub-2' failed.*cannot be read"):
+        fits = mb.fit_many(quick_fit, files)
+    assert [fit and fit.nave for fit in fits] == [1, None, 3]
+    assert list(fits.errors) == ["sub-2"]
+    assert "'sub-2'" in repr(fits)
+
+
+def test_only_changed_jobs_are_redone(files, tmp_path):
+    run = partial(mb.fit_many, quick_fit, out_dir=tmp_path / "out")
+    assert run(files[:2]).reused == []
+    assert run(files).reused == ["sub-1", "sub-2"]
+    for path in files[0]:
+        os.utime(path, (0, 0))
+    synthetic.case(seed=1).evoked.save(files[1][0], overwrite=True)
+    saved = tmp_path / "out" / "sub-3-bayesinv.h5"
+    saved.write_bytes(saved.read_bytes()[:1000])
+    fits = run(files)
+    assert fits.reused == ["sub-1"]
+    assert [fit.nave for fit in fits] == [1, 12, 3]
+    assert run(files, variance=1e-15).reused == []
+    assert len(run(files[::-1], variance=1e-15).reused) == 3
+
+
+def test_a_fit_saved_by_hand_is_not_replaced(tmp_path):
+    (job,) = _jobs(4)
+    quick_fit(*job).save(tmp_path / "mine-bayesinv.h5")
+    with pytest.warns(mb.BayesInvWarning, match="fit_many did not write it"):
+        mb.fit_many(quick_fit, {"mine": _jobs(2)[0]}, out_dir=tmp_path)
+    assert mb.read_inverse(tmp_path / "mine-bayesinv.h5").nave == 4
+
+
+@pytest.mark.filterwarnings("ignore:Job .* failed")
+def test_names(tmp_path):
+    paths = [tmp_path / "s1" / "x-ave.fif", *[tmp_path / "s2" / "x-ave.fif"] * 2]
+    names = mb.fit_many(quick_fit, [(path,) for path in paths]).names
+    assert names == ["s1_x", "x_job-001", "x_job-002"]
+    fits = mb.fit_many(quick_fit, {"../left/ear": _jobs(2)[0]}, out_dir=tmp_path)
+    assert fits["../left/ear"].nave == 2
+    assert [path.name for path in tmp_path.iterdir()] == ["..%2Fleft%2Fear-bayesinv.h5"]
+    with pytest.raises(ValueError, match="must differ"):
+        mb.fit_many(quick_fit, {"a": (1,), "A": (1,)})
+    with pytest.raises(TypeError, match="Each job must be a tuple"):
+        mb.fit_many(quick_fit, _jobs(2)[0])
+    assert len(mb.fit_many(quick_fit, [])) == 0
+
+
+def test_fingerprints_follow_content(tmp_path):
+    case = synthetic.case()
+
+    def fitter(tmax):
+        return lambda *job: mb.make_champagne(*job, tmax=tmax)
+
+    bad = case.evoked.copy()
+    bad.info["bads"] = ["Cz"]
+    marked = case.raw().set_annotations(mne.Annotations(1, 1, "BAD"))
+    values = [case.evoked, bad, case.epochs, case.epochs[:3], case.raw(), marked]
+    values += [fitter(0.1), fitter(0.2), partial(mb.make_champagne, tmax=0.1)]
+    values += [mb.make_champagne, mb.make_dugh, mb.apply_champagne, mb.apply_dugh]
+    values += [case.forward, synthetic.forward("sphere"), {"a": 1}, {"a": True}]
+    assert len(set(map(fingerprint, values))) == len(values)
+    assert fingerprint([fitter(0.1), {"a": 1, "b": 0}, case.epochs]) == fingerprint(
+        [fitter(0.1), {"b": 0.0, "a": np.int64(1)}, synthetic.case().epochs]
+    )
+
+
+def test_fingerprints_are_the_same_in_another_process(files):
+    code = (
+        "import sys; from mne_bayesinv.adapter.fingerprint import fingerprint; "
+        "from mne_bayesinv.inverse.inputs import read_input; "
+        "print(fingerprint([read_input(name) for name in sys.argv[1:]]))"
+    )
+    printed = subprocess.check_output(
+        [sys.executable, "-c", code, *files[0]], text=True
+    )
+    evoked, forward, cov = files[0]
+    objects = mne.read_evokeds(evoked)[0], mne.read_forward_solution(forward)
+    assert printed.strip() == fingerprint([*objects, mne.read_cov(cov)])
+
+
+def test_threads_share_the_cores():
+    with threadpool_limits(2), joblib.parallel_config(backend="threading", n_jobs=2):
+        before = threadpool_info()
+        fits = mb.fit_many(quick_fit, _jobs(1, 2, 4, 6))
+        assert threadpool_info() == before
+    assert [fit.threads for fit in fits] == [1] * 4
+
+
+def test_a_job_that_crashes_its_process_fails_alone(tmp_path):
+    try:
+        with pytest.warns(mb.BayesInvWarning, match="'job-001' failed.*Terminated"):
+            fits = mb.fit_many(crashing_fit, _jobs(1, 3, 4), n_jobs=2, folder=tmp_path)
+    finally:
+        get_reusable_executor().shutdown()
+    assert [fit and fit.nave for fit in fits] == [1, None, 4]
+
+
+def test_a_dask_cluster_outlives_a_worker(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    naves = [1, 2, 4, 5, 6, 7, 8]
+    with (
+        distributed.LocalCluster(2, 1, local_directory=tmp_path, **local) as cluster,
+        distributed.Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        fits = mb.fit_many(
+            crashing_fit, _jobs(*naves), out_dir=tmp_path / "out", folder=tmp_path
+        )
+    assert (tmp_path / "crashed").exists()
+    assert [(fit.nave, fit.threads) for fit in fits] == [(nave, 1) for nave in naves]
