@@ -7,6 +7,8 @@ import time
 import tracemalloc
 from pathlib import Path
 
+import mne
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 BENCHMARKS = {}
 
@@ -43,6 +45,40 @@ def peak_memory(call):
         return tracemalloc.get_traced_memory()[1], result
     finally:
         tracemalloc.stop()
+
+
+def mne_data(name, *parts):
+    """Return a path in MNE's "sample" or "testing" data set, if the user has that.
+
+    It is looked for where MNE keeps it, and is never downloaded.
+    """
+    root = mne.get_config(f"MNE_DATASETS_{name.upper()}_PATH") or mne.get_config(
+        "MNE_DATA", "~/mne_data"
+    )
+    path = Path(root, f"MNE-{name}-data", *parts).expanduser()
+    if not path.exists():
+        raise Unavailable(
+            f"it needs {'/'.join(parts)} of MNE's {name} data set, which "
+            f"mne.datasets.{name}.data_path() downloads"
+        )
+    return path
+
+
+def eeglab_raw():
+    """Return EEGLAB's tutorial recording, from MNE's testing data set.
+
+    It has 238 s of 30 EEG channels at 128 Hz, and 80 visual events named "square".
+    The data are unfiltered, and the average reference is a projector.
+    """
+    raw = mne.io.read_raw_eeglab(
+        mne_data("testing", "EEGLAB", "test_raw.set"), preload=True
+    )
+    montage = mne.channels.read_custom_montage(
+        mne_data("testing", "EEGLAB", "test_chans.locs")
+    )
+    raw.rename_channels(dict(zip(raw.ch_names, montage.ch_names, strict=True)))
+    raw.drop_channels(["EOG1", "EOG2"]).set_montage(montage)
+    return raw.rename_channels({"FPz": "Fpz"}).set_eeg_reference(projection=True)
 
 
 def shared(*parts):
