@@ -1,1 +1,1 @@
-"""Measurements behind the manual's figures; run ``python -m benchmarks --help``."""
+"""Measurements behind the manual's benchmarks; run ``python -m benchmarks --help``."""

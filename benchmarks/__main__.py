@@ -16,7 +16,7 @@ HERE = Path(__file__).resolve().parent
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help="names or patterns; none lists them")
-    parser.add_argument("--write", action="store_true", help="update docs/figures/")
+    parser.add_argument("--write", action="store_true", help="update docs/benchmarks/")
     args = parser.parse_args()
     mne.set_log_level("ERROR")
     for path in sorted(HERE.glob("bench_*.py")):
@@ -35,7 +35,7 @@ def main():
                 continue
             print(text, flush=True)
             if args.write:
-                (HERE.parent / "docs" / "figures" / f"{name}.inc").write_text(text)
+                (HERE.parent / "docs" / "benchmarks" / f"{name}.inc").write_text(text)
 
 
 if __name__ == "__main__":

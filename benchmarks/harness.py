@@ -117,7 +117,7 @@ def render(name):
     title, _, method = inspect.getdoc(function).partition("\n")
     title = title.rstrip(".")
     parts = [
-        f".. _figures-{name.replace('_', '-')}:",
+        f".. _benchmark-{name.replace('_', '-')}:",
         f"{title}\n{'~' * len(title)}",
         f"{method.strip()}\nCommand: ``python -m benchmarks {name}``.",
         _table(list(function())),

@@ -3,7 +3,7 @@ Champagne beside dSPM and gamma_map
 ===================================
 
 Give three solvers the same EEG average, and compare their maps with the truth. This is
-one example; :doc:`/figures` has averages over many.
+one example; :doc:`/benchmarks` has averages over many.
 """
 
 # %%
