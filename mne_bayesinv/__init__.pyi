@@ -8,6 +8,14 @@ from .batch.study import FitResults as FitResults
 from .batch.study import fit_many as fit_many
 from .exceptions import BayesInvWarning as BayesInvWarning
 from .exceptions import ConvergenceWarning as ConvergenceWarning
+from .inverse.details import BeamformerDetails as BeamformerDetails
+from .inverse.details import ChampagneDetails as ChampagneDetails
+from .inverse.details import Details as Details
+from .inverse.details import DughDetails as DughDetails
+from .inverse.details import RemlDetails as RemlDetails
+from .inverse.details import RensDetails as RensDetails
+from .inverse.details import SaketiniDetails as SaketiniDetails
+from .inverse.details import SmapDetails as SmapDetails
 from .inverse.fitted import BayesianInverse as BayesianInverse
 from .inverse.fitted import read_inverse as read_inverse
 from .inverse.regions import CredibleRegion as CredibleRegion

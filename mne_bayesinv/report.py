@@ -1,8 +1,5 @@
 """Fits and other results as a part of an MNE report."""
 
-import importlib
-import inspect
-import pkgutil
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -12,12 +9,19 @@ from typing import Any
 import matplotlib.pyplot as plt
 import mne
 
-from . import viz
 from .anatomy.subject import Anatomy
 from .inverse.description import summary
 from .inverse.fitted import BayesianInverse
 from .utils.checks import check_type, warn
 from .utils.types import PathLike
+from .viz import (
+    connectivity,
+    evidence_map,
+    noise_models,
+    power_changes,
+    priors,
+    temporal_covariance,
+)
 from .viz import findings as found
 from .viz.cortex import has_cortex
 from .viz.diagnostics import plot_cost, plot_fit, plot_noise
@@ -105,12 +109,12 @@ def add_to_report(
 
 def _topic_items(result: Any, subjects_dir: PathLike | None) -> Iterator[Item]:
     """Yield what the modules of ``viz`` have to show for a result."""
-    for entry in pkgutil.iter_modules(viz.__path__):
-        module = importlib.import_module(f"{viz.__name__}.{entry.name}")
-        if hasattr(module, "report_items"):
-            maps = "subjects_dir" in inspect.signature(module.report_items).parameters
-            options = {"subjects_dir": subjects_dir} if maps else {}
-            yield from module.report_items(result, **options)
+    yield from connectivity.report_items(result)
+    yield from evidence_map.report_items(result, subjects_dir)
+    yield from noise_models.report_items(result)
+    yield from power_changes.report_items(result, subjects_dir)
+    yield from priors.report_items(result)
+    yield from temporal_covariance.report_items(result)
 
 
 def _fit_items(

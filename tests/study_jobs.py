@@ -9,14 +9,16 @@ from threadpoolctl import threadpool_info
 
 from mne_bayesinv.adapter.prepare import prepare
 from mne_bayesinv.inverse.building import from_prior
+from mne_bayesinv.inverse.details import Details
 
 
 def quick_fit(inst, forward, noise_cov=None, variance=1e-16):
     problem = prepare(inst, forward, noise_cov)
     pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
-    learned = {"threads": max(pool["num_threads"] for pool in pools)}
     prior = np.full(2, variance)
-    return from_prior(problem, "quick", np.array([3, 90]), prior, learned=learned)
+    fit = from_prior(problem, "quick", np.array([3, 90]), prior, details=Details())
+    fit.learned["threads"] = max(pool["num_threads"] for pool in pools)
+    return fit
 
 
 def crashing_fit(inst, forward, noise_cov=None, *, folder):

@@ -77,12 +77,12 @@ def _is_path(item: Any) -> bool:
 
 def _saved_digest(path: Path) -> str | None:
     try:
-        extras = read_inverse(path)._model.extras
+        job = read_inverse(path)._model.job
     except (FileNotFoundError, ValueError):
         return None
-    if "job" not in extras:
+    if job is None:
         raise FileExistsError(f"{path} exists, and fit_many did not write it.")
-    return extras["job"]
+    return job
 
 
 @dataclass(frozen=True)
@@ -111,8 +111,8 @@ class _Job:
             return _Outcome(fit, warnings=unseen)
         expected = "a BayesianInverse, for out_dir"
         check_type("The result of make_fn", fit, BayesianInverse, expected)
-        model = replace(fit._model, extras={**fit._model.extras, "job": digest})
-        replace(fit, _model=model).save(self.target, overwrite=True)
+        fit._model = replace(fit._model, job=digest)
+        fit.save(self.target, overwrite=True)
         return _Outcome(self.target, warnings=unseen)
 
 

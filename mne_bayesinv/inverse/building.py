@@ -1,7 +1,7 @@
 """Assembling a BayesianInverse from what a kernel found."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from mne.utils import logger
@@ -11,7 +11,11 @@ from ..exceptions import ConvergenceWarning
 from ..kernels.operators import Operator, SpatialFilter
 from ..kernels.posterior import as_blocks, gaussian_posterior
 from ..kernels.types import Array
-from .fitted import BayesianInverse, Model
+from .details import Details
+from .fitted import BayesianInverse
+from .model import Model
+
+DetailsT = TypeVar("DetailsT", bound=Details)
 
 _FAR_OFF = 5.0  # a factor on a given noise variance that deserves a warning
 
@@ -23,17 +27,14 @@ def from_operator(
     active: Array,
     source_variance: Array,
     *,
-    covariance: Array | None = None,
-    covariance_course: Array | None = None,
+    details: DetailsT,
     output_scale: Array | float | None = 1.0,
-    focal: bool = False,
     units: str = "A m",
     log_evidence: float | None = None,
     cost: Sequence[float] | Array = (),
     converged: bool = True,
-    learned: dict[str, Any] | None = None,
-    extras: dict[str, Any] | None = None,
-) -> BayesianInverse:
+    **model: Any,
+) -> BayesianInverse[DetailsT]:
     """Wrap an operator, warning of an empty or unconverged fit.
 
     Parameters
@@ -48,12 +49,12 @@ def from_operator(
         Sorted locations.
     source_variance : array, shape (n_active,)
         Summed over orientations, in squared ``units``.
-    covariance, covariance_course, focal, extras
-        See ``Model``.
     output_scale : float | array, shape (n_active * n_orient,) | None
         A m per unit of output, for the residual. None if there is no residual.
-    units, log_evidence, cost, converged, learned
+    details, units, log_evidence, cost, converged
         See ``BayesianInverse``.
+    **model
+        The optional fields of ``Model``.
     """
     if not converged:
         problem.warn(
@@ -91,7 +92,7 @@ def from_operator(
         log_evidence=None if log_evidence is None else float(log_evidence),
         cost=np.array(cost, float),
         converged=bool(converged),
-        learned=learned or {},
+        details=details,
         warnings=list(problem.notices),
         _model=Model(
             sources=problem.sources,
@@ -99,10 +100,7 @@ def from_operator(
             whitener=problem.whitener,
             operator=operator,
             gain=gain,
-            covariance=covariance,
-            covariance_course=covariance_course,
-            focal=focal,
-            extras=extras or {},
+            **model,
         ),
     )
     logger.info(repr(inverse))
@@ -115,15 +113,16 @@ def from_prior(
     active: Array,
     prior: Array,
     *,
+    details: DetailsT,
     cross: Array | None = None,
     gain: Array | None = None,
     **facts: Any,
-) -> BayesianInverse:
+) -> BayesianInverse[DetailsT]:
     """Wrap the posterior under a Gaussian prior, and under the problem's noise.
 
     Parameters
     ----------
-    problem, method, active
+    problem, method, active, details
         See ``from_operator``.
     prior : array, shape (n_active,) | (n_active, n_orient, n_orient)
         The variance of each location's components, or their covariance, in (A m)^2.
@@ -149,5 +148,12 @@ def from_prior(
         operator, covariance = problem.temporal.posterior(problem, gain, cross, prior)
     variance = problem.sources.total_variance(prior, active)
     return from_operator(
-        problem, method, operator, active, variance, covariance=covariance, **facts
+        problem,
+        method,
+        operator,
+        active,
+        variance,
+        details=details,
+        covariance=covariance,
+        **facts,
     )

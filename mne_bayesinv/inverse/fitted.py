@@ -1,44 +1,29 @@
 """The fitted inverse that every method returns."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Generic, TypeVar
 
 import mne
 import numpy as np
 from mne.utils import verbose
 
-from ..adapter.channels import channel_indices, check_same_sensors, removed_patterns
-from ..adapter.output import Request, make_request
-from ..adapter.recording import CHUNK, Instance, parts_of, read_raw, read_trials
-from ..adapter.sources import Sources
-from ..kernels.operators import Operator
+from ..adapter.channels import check_same_sensors
+from ..adapter.output import make_request
+from ..adapter.recording import Instance, parts_of, read_trials
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_type
 from ..utils.types import PathLike, Verbose
-from . import description, files
+from . import applying, description, files
+from .details import Details, Shortcuts, as_dict
+from .model import Model
 from .regions import CredibleRegion, credible_regions
 
-
-@dataclass(frozen=True, eq=False)
-class Model:
-    """The matrices of a fit. Components lie along ``sources.frames``."""
-
-    sources: Sources
-    active: Array  # (n_active,), sorted locations; the estimate is zero elsewhere
-    whitener: Array  # (rank, n_channels), for the fitted data
-    operator: Operator
-    # (n_channels, n_active * n_orient), unprojected: the field of one unit of output.
-    gain: Array | None
-    covariance: Array | None  # (n_active, n_orient, n_orient), posterior, per sample
-    # (n_active, n_times): the factor on it over the fit window, if that varies.
-    covariance_course: Array | None = None
-    focal: bool = False  # each active location is a source of its own
-    extras: dict[str, Any] = field(default_factory=dict)  # a method's own use
+_Details = TypeVar("_Details", bound=Details, covariant=True)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class BayesianInverse:
+class BayesianInverse(Shortcuts, Generic[_Details]):
     """A fitted inverse solution, which can be applied to any matching data.
 
     It comes from a ``make_*`` function or from :func:`read_inverse`.
@@ -65,8 +50,9 @@ class BayesianInverse:
         The cost by iteration; empty for a method that minimises none.
     converged : bool
         Whether the fit ended before ``max_iter``.
-    learned : dict
-        What else the method learned. Each item is also an attribute.
+    details : instance of Details
+        What else the method learned, such as a :class:`ChampagneDetails`. Each field
+        that is set is also an attribute of the fit, as in ``inverse.noise_scale``.
     warnings : list of str
         The warnings that the fit gave.
     """
@@ -82,14 +68,14 @@ class BayesianInverse:
     log_evidence: float | None
     cost: Array
     converged: bool
-    learned: dict[str, Any]
+    details: _Details
     warnings: list[str]
     _model: Model
 
     def __getattr__(self, name: str) -> Any:
         state = vars(self)
-        if name in state.get("learned", ()):
-            return state["learned"][name]
+        if "details" in state and name in self.learned:  # absent while unpickling
+            return self.learned[name]
         raise AttributeError(f"A {state.get('method')} fit has no {name!r}.")
 
     def __dir__(self) -> list[str]:
@@ -100,6 +86,11 @@ class BayesianInverse:
 
     def _repr_html_(self) -> str:
         return description.as_html(self)
+
+    @cached_property
+    def learned(self) -> dict[str, Any]:
+        """The fields of ``details`` that are set, by name."""
+        return as_dict(self.details)
 
     @property
     def ch_names(self) -> list[str]:
@@ -156,7 +147,7 @@ class BayesianInverse:
         request = make_request(
             inst, sources, pick_ori, label, start, stop, return_generator
         )
-        estimates = self._estimates(inst, request)
+        estimates = applying.estimates(self._model, self.ch_names, inst, request)
         if isinstance(inst, mne.Evoked | mne.io.BaseRaw):
             return next(estimates)
         return estimates if return_generator else list(estimates)
@@ -165,65 +156,8 @@ class BayesianInverse:
         for part in parts_of(inst):
             check_same_sensors(self.info, part.info, ("the fit", "inst"))
 
-    def _components(
-        self, data: Array, times: Array, sfreq: float, keep: Array | slice = slice(None)
-    ) -> Array:
-        """Return (n_kept, n_orient, n_times) for data on the fit's channels."""
-        model = self._model
-        return model.operator.apply(model.whitener @ data, times, sfreq, keep)
-
-    def _stretches(self, part: Any, samples: range) -> Iterator[Iterator[Any]]:
-        """Yield for each trial its pieces, as (first sample, data, times)."""
-        names, sfreq = self.ch_names, part.info["sfreq"]
-        pointwise = self._model.operator.pointwise
-        step = CHUNK // 4 if pointwise else len(samples)
-        edges = [(low, min(low + step, samples.stop)) for low in samples[::step]]
-        if isinstance(part, mne.io.BaseRaw):
-            yield (
-                (low, read_raw(part, names, low, high), np.arange(low, high) / sfreq)
-                for low, high in edges
-            )
-            return
-        if not pointwise:
-            edges = [(0, len(part.times))]  # a filter in time sees the whole trial
-        for trial in read_trials(part, names):
-            yield (
-                (low, trial[:, low:high], part.times[low:high]) for low, high in edges
-            )
-
-    def _estimates(self, inst: Instance, request: Request) -> Iterator[Any]:
-        sources, active = self._model.sources, self._model.active
-        locations, rows, found = np.intersect1d(
-            request.locations, active, assume_unique=True, return_indices=True
-        )
-        keep = slice(None) if len(found) == len(active) else found
-        for part in parts_of(inst):
-            samples, sfreq = request.samples(part), part.info["sfreq"]
-            first = 0.0 if isinstance(part, mne.io.BaseRaw) else part.times[0]
-            for pieces in self._stretches(part, samples):
-                out = np.zeros(request.shape(len(samples)))
-                for low, data, times in pieces:
-                    skip, at = max(samples.start - low, 0), max(low - samples.start, 0)
-                    values = self._components(data, times, sfreq, keep)
-                    values = values[..., skip : samples.stop - low]
-                    values = sources.orient(values, locations, request.pick_ori)
-                    out[rows, ..., at : at + values.shape[-1]] = values
-                tmin = first + samples.start / sfreq
-                yield sources.estimate(out, tmin, 1 / sfreq, request.locations)
-
     def _lacks(self, what: str, why: str) -> NotImplementedError:
         return NotImplementedError(f"This {self.method} fit has no {what}: {why}.")
-
-    def _unexplained(self, data: Array, times: Array, sfreq: float) -> Array:
-        """Return the projected data less the projected field of their estimate."""
-        gain = self._model.gain
-        if gain is None:
-            raise self._lacks("residual", "its output is no model of the data")
-        left = data - gain @ self._components(data, times, sfreq).reshape(
-            -1, len(times)
-        )
-        removed = removed_patterns(self.info, self.info["projs"])
-        return left - removed @ (removed.T @ left)
 
     def residual(self, inst: Instance) -> Instance:
         """Subtract the field of the estimated sources from some data.
@@ -242,30 +176,9 @@ class BayesianInverse:
         self._check_data(inst)
         if isinstance(inst, list | tuple):
             return [self.residual(evoked) for evoked in inst]
-        names, sfreq, times = self.ch_names, inst.info["sfreq"], inst.times
-        with mne.use_log_level("error"):
-            out = inst.copy()
-            if not isinstance(out, mne.Evoked):
-                out.load_data()
-            out.pick(np.sort(channel_indices(out.info, names)))
-            order = channel_indices(out.info, names)
-            if isinstance(out, mne.io.BaseRaw):
-                data, step = read_raw(out, names, 0, len(times)), len(times)
-                step = CHUNK // 4 if self._model.operator.pointwise else step
-                for low in range(0, len(times), step):
-                    span = slice(low, low + step)
-                    out[order, span] = self._unexplained(
-                        data[:, span], times[span], sfreq
-                    )
-            else:
-                store = (
-                    out.data[None]
-                    if isinstance(out, mne.Evoked)
-                    else out.get_data(copy=False)
-                )
-                for target, data in zip(store, read_trials(out, names), strict=True):
-                    target[order] = self._unexplained(data, times, sfreq)
-            return out.apply_proj()
+        if self._model.gain is None:
+            raise self._lacks("residual", "its output is no model of the data")
+        return applying.residual(self._model, self.info, inst)
 
     def posterior_std(self, *, pick_ori: str | None = None) -> Any:
         """Return the posterior standard deviation of the fitted data's sources.
@@ -329,10 +242,13 @@ class BayesianInverse:
         data = next(read_trials(evoked, self.ch_names))
         power, left = (
             np.sum((model.whitener @ part) ** 2, axis=0)
-            for part in (data, self._unexplained(data, times, sfreq))
+            for part in (
+                data,
+                applying.unexplained(model, self.info, data, times, sfreq),
+            )
         )
         gof = 100 * (1 - np.divide(left, power, np.ones_like(left), where=power > 0))
-        components = self._components(data, times, sfreq)
+        components = model.components(data, times, sfreq)
         moments = model.sources.orient(components, model.active, "vector")
         dipoles = []
         for index in np.argsort(-np.sum(moments**2, axis=(1, 2)), kind="stable"):
@@ -362,14 +278,14 @@ class BayesianInverse:
         """
         check_number("level", level, 0, 1, exclusive=True)
         model = self._model
-        if "whereabouts" not in model.extras:
+        if model.location_posteriors is None:
             raise self._lacks(
                 "credible regions",
                 "they need point sources from Champagne or Dugh, with a sparsity "
                 "above 0",
             )
         order = np.argsort(-self.source_variance[model.active], kind="stable")
-        found = [model.extras["whereabouts"][place] for place in model.active[order]]
+        found = [model.location_posteriors[place] for place in model.active[order]]
         return credible_regions(found, model.sources, float(level))
 
     def save(self, fname: PathLike, *, overwrite: bool = False) -> None:
@@ -398,5 +314,7 @@ def read_inverse(fname: PathLike) -> BayesianInverse:
     inverse : instance of BayesianInverse
         The fit.
     """
-    fields, model = files.read(fname)
-    return BayesianInverse(**fields, _model=Model(**model))
+    fields, learned = files.read(fname)
+    inverse = BayesianInverse(**fields)
+    inverse.learned.update(learned)  # with any item that the user had added
+    return inverse

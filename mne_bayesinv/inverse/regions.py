@@ -74,13 +74,14 @@ class CredibleRegion:
         )
 
 
-def locate(supports: Sequence[Support], positions: Array) -> dict[str, Any]:
-    """Return the ``extras`` that let a fit of point sources give credible regions."""
-    found = {
+def locate(
+    supports: Sequence[Support], positions: Array
+) -> dict[int, tuple[Array, Array]]:
+    """Return the ``location_posteriors`` of a fit of point sources."""
+    return {
         source.index: location_posterior(supports, number, positions)
         for number, source in enumerate(supports[0].sources)
     }
-    return {"whereabouts": found}
 
 
 def _grid_step(tree: KDTree, points: Array) -> float:

@@ -87,7 +87,6 @@ class SamplewiseRens(Operator):
     n_passes: int
     tol: float
 
-    kind: ClassVar[str] = "rens"
     pointwise: ClassVar[bool] = True
     linear: ClassVar[bool] = False
 

@@ -11,6 +11,7 @@ from ..adapter.problem import Problem
 from ..adapter.recording import Instance
 from ..adapter.sources import Sources
 from ..inverse.building import from_prior
+from ..inverse.details import SmapDetails
 from ..inverse.fitted import BayesianInverse
 from ..kernels import smap
 from ..kernels.reml import model
@@ -50,7 +51,7 @@ def make_smap(
     max_iter: int = 1000,
     tol: float = 1e-4,
     verbose: Verbose = None,
-) -> BayesianInverse:
+) -> BayesianInverse[SmapDetails]:
     """Fit the most probable sources under a prior that favours few of them.
 
     Each group of sources is penalised by a power of its amplitude over the window.
@@ -92,9 +93,8 @@ def make_smap(
     Returns
     -------
     inverse : instance of BayesianInverse
-        The fit, with the further attributes ``p``, ``weight`` and ``noise_scale`` (the
-        learned noise variance over that of ``noise_cov``). It has no evidence, and its
-        ``posterior_std`` is that of the Gaussian prior that gives the same estimate.
+        The fit, whose ``details`` are a :class:`SmapDetails`. It has no evidence, and
+        its ``posterior_std`` is that of the Gaussian prior with the same estimate.
     """
     p = _exponent(penalty)
     if isinstance(weight, str):
@@ -144,7 +144,7 @@ def make_smap(
         focal=p <= 1 and student is None and not isinstance(groups, list | tuple),
         cost=found.cost,
         converged=found.converged,
-        learned={"p": p, "weight": float(weight), "noise_scale": problem.noise_scale},
+        details=SmapDetails(p=p, weight=float(weight), noise_scale=problem.noise_scale),
     )
 
 

@@ -2,14 +2,17 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import fields, is_dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import h5io
 import mne
 import numpy as np
+from scipy import sparse
 
 from .checks import check_type
 from .types import PathLike
@@ -70,7 +73,24 @@ def _from_fif(kind: str, content: np.ndarray) -> Any:
         return _FIF[kind][2](path)
 
 
-def _encode(value: Any) -> Any:
+def fields_of(instance: Any) -> dict[str, Any]:
+    """Return the fields of a dataclass by name, without copying them."""
+    return {field.name: getattr(instance, field.name) for field in fields(instance)}
+
+
+def _encode(value: Any, classes: Mapping[str, type]) -> Any:
+    encode = partial(_encode, classes=classes)
+    if is_dataclass(value):
+        for name, cls in classes.items():
+            if type(value) is cls:
+                return {_TAG: "class", "name": name, "fields": encode(fields_of(value))}
+        raise TypeError(f"The file format has no name for a {type(value).__name__}.")
+    if sparse.issparse(value):
+        rows = sparse.csr_array(value)
+        return {
+            _TAG: "csr",
+            "parts": [rows.data, rows.indices, rows.indptr, rows.shape],
+        }
     for kind, (cls, *_) in _FIF.items():
         if isinstance(value, cls):
             return {_TAG: kind, "fif": _to_fif(kind, value)}
@@ -78,59 +98,75 @@ def _encode(value: Any) -> Any:
         frames = [int(value["from"]), int(value["to"])]
         return {_TAG: "trans", "frames": frames, "matrix": value["trans"]}
     if _ESTIMATES.get(type(value).__name__) is type(value):
-        fields = {key: getattr(value, key) for key in _ESTIMATE_FIELDS}
-        return {**_encode(fields), _TAG: type(value).__name__}
+        parts = {key: getattr(value, key) for key in _ESTIMATE_FIELDS}
+        return {**encode(parts), _TAG: type(value).__name__}
     if isinstance(value, mne.Covariance):
-        fields = {key: value[key] for key in ("data", "names", "bads", "nfree")}
+        parts = {key: value[key] for key in ("data", "names", "bads", "nfree")}
         projs = [{**proj, "kind": int(proj["kind"])} for proj in value["projs"]]
-        return {**_encode(fields), _TAG: "cov", "projs": _encode(projs)}
+        return {**encode(parts), _TAG: "cov", "projs": encode(projs)}
     if isinstance(value, dict):
         if all(isinstance(key, str) and key.isidentifier() for key in value):
-            items = {key: _encode(item) for key, item in value.items()}
+            items = {key: encode(item) for key, item in value.items()}
             return {**items, _TAG: "dict", "__order__": "\n".join(value)}
         # Users' names may hold anything, and HDF5's may not.
-        return {_TAG: "items", "items": _encode([list(i) for i in value.items()])}
+        return {_TAG: "items", "items": encode([list(i) for i in value.items()])}
     if isinstance(value, list | tuple):
         if len(value) > 8 and all(isinstance(item, str) for item in value):
             return {_TAG: "names", "text": "\0".join(value)}
-        items_ = [_encode(item) for item in value]
+        items_ = [encode(item) for item in value]
         return items_ if isinstance(value, list) else tuple(items_)
     if isinstance(value, np.ndarray) and value.dtype.kind == "U":
-        return {_TAG: "strings", "items": _encode(value.tolist())}
+        return {_TAG: "strings", "items": encode(value.tolist())}
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _decode(value: Any) -> Any:
+def _decode(value: Any, classes: Mapping[str, type]) -> Any:
+    decode = partial(_decode, classes=classes)
     if isinstance(value, list | tuple):
-        return type(value)(_decode(item) for item in value)
+        return type(value)(decode(item) for item in value)
     if not isinstance(value, dict):
         return value
     kind = value[_TAG]
     if kind in _FIF:
         return _from_fif(kind, value["fif"])
+    if kind == "class":
+        return classes[value["name"]](**decode(value["fields"]))
+    if kind == "csr":
+        return sparse.csr_array(tuple(value["parts"][:3]), value["parts"][3])
     if kind == "trans":
         return mne.Transform(*value["frames"], value["matrix"])
     if kind == "names":
         return value["text"].split("\0")
     if kind in ("items", "strings"):
-        return (dict if kind == "items" else np.array)(_decode(value["items"]))
-    fields = {key: _decode(value[key]) for key in value["__order__"].split()}
+        return (dict if kind == "items" else np.array)(decode(value["items"]))
+    parts = {key: decode(value[key]) for key in value["__order__"].split()}
     if kind == "cov":
-        projs = [mne.Projection(**proj) for proj in _decode(value["projs"])]
-        return mne.Covariance(**fields, projs=projs)
-    return _ESTIMATES[kind](**fields) if kind in _ESTIMATES else fields
+        projs = [mne.Projection(**proj) for proj in decode(value["projs"])]
+        return mne.Covariance(**parts, projs=projs)
+    return _ESTIMATES[kind](**parts) if kind in _ESTIMATES else parts
 
 
 def write_file(
-    fname: PathLike, kind: str, version: int, content: dict[str, Any], overwrite: bool
+    fname: PathLike,
+    kind: str,
+    version: int,
+    content: dict[str, Any],
+    overwrite: bool,
+    classes: Mapping[str, type] = {},
 ) -> None:
     """Save nested arrays, numbers, text, and MNE's containers as listed above."""
     with atomic_target(fname, overwrite) as path:
-        state = {"kind": kind, "format_version": version, "content": _encode(content)}
+        state = {
+            "kind": kind,
+            "format_version": version,
+            "content": _encode(content, classes),
+        }
         h5io.write_hdf5(path, state, title=_TITLE)
 
 
-def read_file(fname: PathLike, kind: str, newest: int) -> tuple[dict[str, Any], int]:
+def read_file(
+    fname: PathLike, kind: str, newest: int, classes: Mapping[str, type] = {}
+) -> tuple[dict[str, Any], int]:
     """Return the content and the format version of a file from ``write_file``."""
     path = as_path(fname)
     if not path.is_file():
@@ -151,6 +187,6 @@ def read_file(fname: PathLike, kind: str, newest: int) -> tuple[dict[str, Any], 
             "release reads. Upgrade mne-bayesinv."
         )
     try:
-        return _decode(state["content"]), version
+        return _decode(state["content"], classes), version
     except Exception as error:
         raise ValueError(f"{damaged} ({error!r}).") from error

@@ -85,7 +85,7 @@ def find(inverse: BayesianInverse, evoked: mne.Evoked) -> Findings:
     data = next(read_trials(evoked, inverse.ch_names))
 
     def moments(keep: Array) -> Array:
-        components = inverse._components(data, times, evoked.info["sfreq"], keep)
+        components = inverse._model.components(data, times, evoked.info["sfreq"], keep)
         return sources.orient(components, active[keep], "vector")
 
     strength = np.zeros(len(sources))

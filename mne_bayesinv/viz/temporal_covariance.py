@@ -37,6 +37,7 @@ def _autocorrelation(covariance: Array | None, spectrum: Array) -> Array:
 
 def _draw_matrix(ax: Axes, inverse: BayesianInverse, title: str) -> None:
     matrix, step = inverse.temporal_covariance, 1e3 / inverse.info["sfreq"]
+    assert matrix is not None
     low = 1e3 * inverse.tmin - step / 2
     high, limit = low + len(matrix) * step, np.abs(matrix).max()
     image = ax.imshow(

@@ -6,7 +6,7 @@ from all_methods import assert_same
 from saved_fits import FOLDER, NAMES, probe
 
 import mne_bayesinv as mb
-from mne_bayesinv.kernels.operators import OPERATORS
+from mne_bayesinv.inverse.files import OPERATORS
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -24,4 +24,4 @@ def test_version_1(name):
 
 def test_every_kind_of_filter_has_a_file():
     fits = [mb.read_inverse(path) for path in FOLDER.glob("*-bayesinv.h5")]
-    assert {fit._model.operator.kind for fit in fits} == set(OPERATORS)
+    assert {type(fit._model.operator) for fit in fits} == set(OPERATORS.values())

@@ -186,7 +186,9 @@ def test_solvers_get_the_dense_posterior(name, options, baseline, bads, tmp_path
     evoked.info["bads"] = evoked.ch_names[:bads]
     problem = prepare(evoked, case.forward, model, loose=0)
     active, n_times = np.sort(case.locations), len(model.times)
-    inverse = from_prior(problem, "test", active, np.full(2, 1e-16))
+    inverse = from_prior(
+        problem, "test", active, np.full(2, 1e-16), details=mb.Details()
+    )
     inverse.save(tmp_path / "a-bayesinv.h5")
     found = mb.read_inverse(tmp_path / "a-bayesinv.h5").apply(evoked).data[active]
 

@@ -1,7 +1,7 @@
 """The posterior of sources whose temporal covariance differs from the noise's."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -48,8 +48,6 @@ class WienerFilter(Operator):
     n_times: int
     tmin: float
     trial: tuple[float, float]
-
-    kind: ClassVar[str] = "wiener"
 
     def filter(self, data: Array, times: Array, sfreq: float) -> Array:
         """Return what the weights act on, given data of shape (rank, n_times)."""

@@ -8,7 +8,6 @@ gain H and ``K = H Gamma H'``, the posterior mean is ``Gamma H' Z B``, where Z s
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 from scipy import linalg
@@ -209,8 +208,6 @@ class KroneckerFilter(Operator):
     sfreq: float
     n_times: int  # of a fitted trial
     start: int  # its first sample that the noise model covers
-
-    kind: ClassVar[str] = "kronecker"
 
     @cached_property
     def system(self) -> System:

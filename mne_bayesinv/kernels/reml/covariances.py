@@ -1,11 +1,11 @@
 """Prior source covariances that are applied to arrays and never formed.
 
-They act on arrays of shape (n_locations, n_orient, n). The names in ``KINDS`` and the
-fields of their classes are part of the file format.
+They act on arrays of shape (n_locations, n_orient, n). The fields of their classes are
+part of the file format.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -151,30 +151,3 @@ class Patterns:
 
 
 Covariance = Independent | Coherent | Markov | Patterns
-KINDS: dict[str, Any] = {
-    "independent": Independent,
-    "coherent": Coherent,
-    "markov": Markov,
-    "patterns": Patterns,
-}
-
-
-def to_state(covariance: Covariance) -> dict[str, Any]:
-    """Return what a file has to hold of a covariance."""
-    state: dict[str, Any] = {}
-    for field in fields(covariance):
-        value = getattr(covariance, field.name)
-        if sparse.issparse(value):
-            value = [value.data, value.indices, value.indptr, value.shape]
-        state[field.name] = value
-    kind = next(name for name, cls in KINDS.items() if isinstance(covariance, cls))
-    return {"kind": kind, **state}
-
-
-def from_state(state: dict[str, Any]) -> Covariance:
-    """Undo ``to_state``."""
-    parts = {
-        name: sparse.csr_array(tuple(v[:3]), v[3]) if isinstance(v, list) else v
-        for name, v in state.items()
-    }
-    return KINDS[parts.pop("kind")](**parts)

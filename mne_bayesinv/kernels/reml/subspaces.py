@@ -5,7 +5,6 @@ end of that are uncorrelated.
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from scipy import fft, linalg, signal
@@ -89,8 +88,6 @@ class SubspaceFilter(Operator):
     basis: Array  # (n_times, n_modes) over a whole trial, with orthonormal columns
     first: float  # the time of its first row, in seconds
     sfreq: float
-
-    kind: ClassVar[str] = "temporal_subspace"
 
     def filter(self, data: Array, times: Array, sfreq: float) -> Array:
         """Return the part of the data that lies in the subspace."""

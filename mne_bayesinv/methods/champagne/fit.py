@@ -9,6 +9,7 @@ import numpy as np
 from ...adapter.prepare import prepare
 from ...adapter.recording import Instance
 from ...inverse.building import from_prior
+from ...inverse.details import ChampagneDetails
 from ...inverse.fitted import BayesianInverse
 from ...inverse.regions import locate
 from ...kernels.hyperprior import fit_location_prior
@@ -72,7 +73,7 @@ def _check_labels(labels: Any) -> list[Any] | None:
     return None if labels is None else [labels]
 
 
-def _describe_blocks(fit: SparseSolution, components: Components) -> dict[str, Array]:
+def _describe_blocks(fit: SparseSolution, components: Components) -> dict[str, Any]:
     """Return what the user's labels or patches were given."""
     active, prior = fit.blocks.active, fit.blocks.prior
     if isinstance(components, Labels):
@@ -88,7 +89,7 @@ def _describe_blocks(fit: SparseSolution, components: Components) -> dict[str, A
 
 def _under_map(
     fit: SparseSolution, weights: Array, max_iter: int, tol: float
-) -> BayesianInverse:
+) -> BayesianInverse[ChampagneDetails]:
     """Refit a solution under Gamma hyperpriors whose rates follow a map."""
     problem, prior = fit.problem, fit.prior
     start = np.zeros(len(weights))
@@ -112,7 +113,9 @@ def _under_map(
         log_evidence=log_evidence(problem, cost[-1]),
         cost=cost,
         converged=found.converged,
-        learned={"noise_scale": fit.noise_scale, "n_effective": fit.n_effective},
+        details=ChampagneDetails(
+            noise_scale=fit.noise_scale, n_effective=fit.n_effective
+        ),
     )
 
 
@@ -136,7 +139,7 @@ def make_champagne(
     max_iter: int = 1000,
     tol: float = 1e-3,
     verbose: Verbose = None,
-) -> BayesianInverse:
+) -> BayesianInverse[ChampagneDetails]:
     """Fit Champagne, which explains the data by a few sources.
 
     Parameters
@@ -242,13 +245,13 @@ def make_champagne(
         )
     if weights is not None:
         return _under_map(fit, weights, max_iter, tol)
-    learned = {
-        "noise_scale": fit.noise_scale,
-        "n_effective": fit.n_effective,
-        "optimality_violation": fit.blocks.violation,
-        "source_evidence": fit.source_evidence,
+    details = ChampagneDetails(
+        noise_scale=fit.noise_scale,
+        n_effective=fit.n_effective,
+        optimality_violation=fit.blocks.violation,
+        source_evidence=fit.source_evidence,
         **_describe_blocks(fit, components),
-    }
+    )
     return from_prior(
         fit.problem,
         "champagne",
@@ -257,13 +260,13 @@ def make_champagne(
         cross=fit.cross,
         gain=fit.gain,
         focal=focal,
-        extras=locate([fit.support], sources.positions)
+        location_posteriors=locate([fit.support], sources.positions)
         if focal and fit.support
         else None,
         log_evidence=fit.log_evidence,
         cost=fit.cost,
         converged=fit.converged,
-        learned={name: value for name, value in learned.items() if value is not None},
+        details=details,
     )
 
 

@@ -13,6 +13,7 @@ from ...adapter.recording import Instance
 from ...adapter.sources import read_sources
 from ...anatomy.correspondence import common_locations
 from ...inverse.building import from_prior
+from ...inverse.details import ChampagneDetails
 from ...inverse.fitted import BayesianInverse
 from ...inverse.regions import locate
 from ...kernels.posterior import as_blocks
@@ -61,7 +62,7 @@ def _subject_fit(
     searched: Support,
     shared: dict[int, tuple[Array, Array]],
     group_worths: Sequence[float],
-) -> BayesianInverse:
+) -> BayesianInverse[ChampagneDetails]:
     """Wrap one subject's share of the group's fit, in its own numbering."""
     evidence = np.zeros((2, len(problem.sources)))
     for position, source in enumerate(searched.sources):
@@ -87,13 +88,13 @@ def _subject_fit(
         cost=cost,
         log_evidence=log_evidence(problem, cost[-1]),
         converged=found.converged and last.converged,
-        learned={
-            "noise_scale": fitted.noise_scale,
-            "n_effective": searched.n_effective,
-            "source_evidence": evidence[0],
-            "group_evidence": evidence[1],
-        },
-        extras={"whereabouts": whereabouts},
+        details=ChampagneDetails(
+            noise_scale=fitted.noise_scale,
+            n_effective=searched.n_effective,
+            source_evidence=evidence[0],
+            group_evidence=evidence[1],
+        ),
+        location_posteriors=whereabouts,
     )
 
 
@@ -111,7 +112,7 @@ def make_group_champagne(
     learn_noise: bool | str = True,
     max_iter: int = 1000,
     verbose: Verbose = None,
-) -> list[BayesianInverse]:
+) -> list[BayesianInverse[ChampagneDetails]]:
     """Fit Champagne to several subjects, who share where the sources are.
 
     The subjects' evidence for a location adds up, so a source too weak to be found in
@@ -181,7 +182,7 @@ def make_group_champagne(
             max_iter=max_iter,
             tick=bar.update,
         )
-    shared = locate(found.supports, positions)["whereabouts"]
+    shared = locate(found.supports, positions)
     worths = [worth(found.supports, k) for k in range(len(found.supports[0].sources))]
     parts = zip(problems, observations, common, found.supports, strict=True)
     return [

@@ -10,6 +10,7 @@ from ...adapter.prepare import prepare
 from ...adapter.problem import Problem
 from ...adapter.recording import Instance
 from ...inverse.building import from_operator, from_prior
+from ...inverse.details import DughDetails
 from ...inverse.fitted import BayesianInverse
 from ...inverse.regions import locate
 from ...kernels.dugh.forms import TemporalCov
@@ -58,25 +59,28 @@ def _as_reported(fit: DughSolution) -> tuple[TemporalCov, TemporalCov]:
     return (TemporalCov("diagonal", variances),) * 2
 
 
-def _learned(fit: DughSolution) -> dict[str, Any]:
+def _spectrum(cov: TemporalCov, n_times: int, sfreq: float) -> Array:
+    density = mode_variances(cov.matrix) * 2 / sfreq
+    return np.pad(density, (0, n_times - len(density)))
+
+
+def _details(fit: DughSolution) -> DughDetails:
     n_times, sfreq = fit.design.n_times, fit.problem.sfreq
-    learned: dict[str, Any] = {
-        "noise_scale": fit.problem.noise_scale,
-        "n_effective": fit.sparse.n_effective,
-        "temporal_form": fit.design.form,
-        "temporal_frequencies": mode_frequencies(n_times, sfreq),
-    }
-    names = "temporal", "noise_temporal"
-    for name, cov in zip(names, _as_reported(fit), strict=True):
-        density = mode_variances(cov.matrix) * 2 / sfreq
-        learned[f"{name}_covariance"] = _between_samples(cov, n_times)
-        learned[f"{name}_spectrum"] = np.pad(density, (0, n_times - len(density)))
-    if fit.sparse.source_evidence is not None:
-        learned["source_evidence"] = fit.sparse.source_evidence
-    return learned
+    source, noise = _as_reported(fit)
+    return DughDetails(
+        noise_scale=fit.problem.noise_scale,
+        n_effective=fit.sparse.n_effective,
+        temporal_form=fit.design.form,
+        temporal_frequencies=mode_frequencies(n_times, sfreq),
+        temporal_covariance=_between_samples(source, n_times),
+        temporal_spectrum=_spectrum(source, n_times, sfreq),
+        noise_temporal_covariance=_between_samples(noise, n_times),
+        noise_temporal_spectrum=_spectrum(noise, n_times, sfreq),
+        source_evidence=fit.sparse.source_evidence,
+    )
 
 
-def _wrap(fit: DughSolution) -> BayesianInverse:
+def _wrap(fit: DughSolution) -> BayesianInverse[DughDetails]:
     problem, active, stationary = (
         fit.problem,
         fit.sparse.active,
@@ -87,10 +91,12 @@ def _wrap(fit: DughSolution) -> BayesianInverse:
         "log_evidence": fit.log_evidence,
         "cost": fit.cost,
         "converged": fit.converged,
-        "learned": _learned(fit),
+        "details": _details(fit),
     }
     if fit.sparse.support:
-        facts["extras"] = locate([fit.sparse.support], problem.sources.positions)
+        facts["location_posteriors"] = locate(
+            [fit.sparse.support], problem.sources.positions
+        )
     if fit.source is fit.noise:
         if not stationary:
             course = np.tile(np.diagonal(fit.source.matrix), (len(active), 1))
@@ -134,7 +140,7 @@ def make_dugh(
     max_iter: int = 1000,
     tol: float = 1e-3,
     verbose: Verbose = None,
-) -> BayesianInverse:
+) -> BayesianInverse[DughDetails]:
     """Fit Dugh, which learns a few focal sources and their covariance in time.
 
     Parameters
@@ -177,20 +183,8 @@ def make_dugh(
 
     Notes
     -----
-    The fit has these further attributes; :func:`mne_bayesinv.viz.plot_temporal` shows
-    those of time.
-
-    ``temporal_form``
-        The form that was used.
-    ``temporal_covariance``, ``noise_temporal_covariance``, shape (n_times, n_times)
-        Of the sources and of the noise, between the samples of the window (of one
-        segment, for Raw), with a mean variance of 1. None beyond 1024 samples.
-    ``temporal_spectrum``, ``noise_temporal_spectrum``, shape (n_times,)
-        Their one-sided densities, in 1/Hz, which integrate to 1.
-    ``temporal_frequencies``, shape (n_times,)
-        The frequencies of the spectra, in Hz.
-    ``noise_scale``, ``n_effective``, ``source_evidence``
-        As in :func:`make_champagne`, for the data as weighted in time.
+    The fit's ``details`` are a :class:`DughDetails`, whose temporal covariances
+    :func:`mne_bayesinv.viz.plot_temporal` shows.
 
     With ``temporal="separate"`` the fit can be applied to data of any length and
     sampling rate, and passes no frequency above those it was fitted on. The exception

@@ -9,6 +9,7 @@ from scipy.special import softmax
 
 from ...adapter.problem import Problem
 from ...inverse.fitted import BayesianInverse
+from ...inverse.model import DataDigest
 from ...kernels.types import Array
 from ...utils.checks import check_type
 from .modes import Moment
@@ -88,18 +89,15 @@ def compare_models(
         check_type("Each of fits", fit, BayesianInverse, "a BayesianInverse")
     names = list(map(str, fits)) if isinstance(fits, Mapping) else _names(listed)
     for name, fit in zip(names, listed, strict=True):
-        if "fingerprint" not in fit._model.extras:
+        if fit._model.data_digest is None:
             raise ValueError(
                 f"{name!r} is not comparable: only fits of make_reml and "
                 "make_informed_basis with lambda2='reml' have an evidence that allows "
                 "for the weights they learned."
             )
-        marks, first = (
-            fit._model.extras["fingerprint"],
-            listed[0]._model.extras["fingerprint"],
-        )
+        marks, first = fit._model.data_digest, listed[0]._model.data_digest
         for key, difference in _DIFFERENCES.items():
-            if not _same(marks[key], first[key]):
+            if not _same(getattr(marks, key), getattr(first, key)):
                 raise ValueError(
                     f"{names[0]!r} and {name!r} are not comparable: they differ in "
                     f"{difference}."
@@ -121,7 +119,7 @@ def _same(one: Any, other: Any) -> bool:
     return np.shape(one) == np.shape(other) and np.allclose(one, other, 1e-6, 0)
 
 
-def fingerprint(problem: Problem, moment: Moment) -> dict[str, Any]:
+def fingerprint(problem: Problem, moment: Moment) -> DataDigest:
     """Return a digest of all that two fits must share for their evidence to compare.
 
     It holds numbers and not a hash, so that rounding and channel order do not matter.
@@ -137,10 +135,10 @@ def fingerprint(problem: Problem, moment: Moment) -> dict[str, Any]:
         probes = np.cos(np.outer([1, 2, 3], np.arange(len(moment.basis)) ** 2 + 1))
         basis = np.sum((probes @ moment.basis) ** 2, axis=1)
     seen = colorer @ problem.second_moment @ colorer.T
-    return {
-        "channels": "\n".join(sorted(names)),
-        "data": np.r_[problem.rank, problem.n_samples, digest(seen)],
-        "noise": digest(colorer @ colorer.T),
-        "basis": basis,
-        "samples": float(moment.n_samples),
-    }
+    return DataDigest(
+        channels="\n".join(sorted(names)),
+        data=np.r_[problem.rank, problem.n_samples, digest(seen)],
+        noise=digest(colorer @ colorer.T),
+        basis=basis,
+        samples=float(moment.n_samples),
+    )

@@ -9,8 +9,8 @@ import mne
 import numpy as np
 
 from ...adapter.recording import read_trials, time_window
-from ...inverse.fitted import BayesianInverse, Model
-from ...kernels.reml.covariances import from_state
+from ...inverse.fitted import BayesianInverse
+from ...inverse.model import Model
 from ...kernels.reml.energy import band_contrast, leading_pattern
 from ...kernels.reml.likelihood import thin_root
 from ...kernels.reml.model import output_moments
@@ -97,7 +97,7 @@ def source_energy(
     check_type("inst", inst, (mne.Evoked, mne.BaseEpochs), "an Evoked or Epochs")
     check_type("labels", labels, (list, tuple, np.ndarray), "a list")
     model, times, sfreq = inverse._model, inst.times, inst.info["sfreq"]
-    if "conditional" not in model.extras or model.covariance is None:
+    if model.mixture_prior is None or model.covariance is None:
         raise ValueError(
             "inverse must come from make_reml, without normalization, or from "
             "make_informed_basis."
@@ -135,7 +135,7 @@ def source_energy(
     if isinstance(model.operator, SubspaceFilter):
         basis = model.operator.modes_at(times, sfreq)
         contrast = basis @ (basis.T @ contrast)
-    correlation = model.extras["conditional"]["correlation"]
+    correlation = model.mixture_prior.correlation
     passed = np.trace(in_subspace(correlation, contrast)).real
 
     moment = _sensor_energy(inverse, inst, contrast)
@@ -203,11 +203,10 @@ def _between(model: Model, members: list[Array], factor: Array) -> tuple[Array, 
             )
             readouts[live, :, index] = lengths[live] * pattern.reshape(normals.shape)
             readouts[live, :, index] /= np.sqrt(len(inside))
-    both, state = ((0, 1), (0, 1)), model.extras["conditional"]
+    both, prior = ((0, 1), (0, 1)), model.mixture_prior
+    assert prior is not None
     filters = np.tensordot(readouts[model.active], weights, both)
-    covariance = -filters @ (np.eye(len(factor)) + state["signal"]) @ filters.T
-    for weight, part in state["prior"]:
-        covariance += weight * np.tensordot(
-            readouts, from_state(part).times(readouts), both
-        )
+    covariance = -filters @ (np.eye(len(factor)) + prior.signal) @ filters.T
+    for weight, part in prior.parts:
+        covariance += weight * np.tensordot(readouts, part.times(readouts), both)
     return filters, covariance

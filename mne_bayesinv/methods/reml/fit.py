@@ -7,6 +7,7 @@ import mne
 
 from ...adapter.prepare import prepare
 from ...adapter.recording import Instance
+from ...inverse.details import RemlDetails
 from ...inverse.fitted import BayesianInverse
 from ...priors import Depth, Identity, Smooth
 from ...utils.checks import check_option, check_stopping
@@ -40,7 +41,7 @@ def make_reml(
     max_iter: int = 128,
     tol: float = 1e-4,
     verbose: Verbose = None,
-) -> BayesianInverse:
+) -> BayesianInverse[RemlDetails]:
     """Fit a distributed inverse whose priors are weighed by their evidence.
 
     The covariance of the sources is a sum of priors, and that of the noise a sum of
@@ -95,27 +96,7 @@ def make_reml(
     Notes
     -----
     The fit's ``source_variance`` is the mean square of the estimate over the window.
-    It has these further attributes.
-
-    ``priors``
-        The names of the priors.
-    ``weights``
-        By name, the share of the whitened data's variance that each prior and noise
-        component earned. They sum to 1.
-    ``hyperparameters``
-        By name, the factor on each: in (A m)^2 for a prior, one a patch for Patches.
-    ``prior_variance``
-        The weighted sum of the priors at each location, in (A m)^2.
-    ``lambda2``
-        The ratio of noise to signal power. After a fit with ``Identity()`` alone,
-        MNE's ``apply_inverse`` gives the same estimate with it (``method="MNE"``, an
-        operator with ``depth=None``).
-    ``noise_scale``
-        The learned noise variance over that of ``noise_cov``.
-    ``n_effective``
-        The number of independent samples behind the evidence.
-    ``retained_power``
-        The share of whitened power that lies in the temporal basis.
+    Its ``details`` are a :class:`RemlDetails`.
     """
     check_lambda2(lambda2)
     check_option("normalization", normalization, (None, "sloreta"))

@@ -9,6 +9,7 @@ from ...adapter.prepare import prepare
 from ...adapter.problem import Problem
 from ...adapter.recording import Instance
 from ...anatomy.geometry import part_slices
+from ...inverse.details import RemlDetails
 from ...inverse.fitted import BayesianInverse
 from ...kernels.reml.basis import constrained_root
 from ...kernels.reml.covariances import Coherent, Covariance, Independent, coherent_axes
@@ -50,7 +51,7 @@ def make_informed_basis(
     max_iter: int = 128,
     tol: float = 1e-4,
     verbose: Verbose = None,
-) -> BayesianInverse:
+) -> BayesianInverse[RemlDetails]:
     """Fit a minimum norm within bases of smooth patterns (Phillips et al., 2002).
 
     The bases are hard constraints. Depth and location are soft ones, and ReML weighs
@@ -96,7 +97,7 @@ def make_informed_basis(
     Returns
     -------
     inverse : instance of BayesianInverse
-        The fit, with the further attributes that :func:`make_reml` lists. The root of
+        The fit, whose ``details`` are a :class:`RemlDetails`. The root of
         its ``lambda2`` is the paper's lambda, in units of the signal at the sensors.
     """
     check_option("constraint", constraint, ("basis", "minimum_norm", "smoothness"))

@@ -1,14 +1,16 @@
 """A fitted mixture of covariance components as a BayesianInverse."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...adapter.problem import Problem
 from ...inverse.building import from_operator
+from ...inverse.details import RemlDetails
 from ...inverse.fitted import BayesianInverse
+from ...inverse.model import MixturePrior
 from ...kernels.operators import Operator, SpatialFilter
-from ...kernels.reml.covariances import to_state
 from ...kernels.reml.likelihood import thin_root
 from ...kernels.reml.minimum_norm import sloreta_weights
 from ...kernels.reml.model import Mixture, output_moments, source_prior
@@ -26,17 +28,17 @@ def from_mixture(
     moment: Moment,
     *,
     standardize: bool = False,
-) -> BayesianInverse:
+) -> BayesianInverse[RemlDetails]:
     """Wrap the posterior under a mixture, or the sLORETA filter that goes with it."""
     sources, fitted = problem.sources, problem.with_noise(mixture.noise)
     ahead = fitted.whitener @ problem.colorer  # from the first whitening to the learned
     back = problem.whitener @ fitted.colorer
     signal, prior = ahead @ mixture.signal @ ahead.T, source_prior(mixture)
-    facts: dict[str, Any] = {"extras": {}}
+    facts: dict[str, Any] = {}
     if (scoring := mixture.scoring) is not None:
         facts["log_evidence"] = scoring.log_evidence + moment.log_jacobian
         facts["cost"], facts["converged"] = scoring.cost, scoring.converged
-        facts["extras"]["fingerprint"] = fingerprint(problem, moment)
+        facts["data_digest"] = fingerprint(problem, moment)
     if standardize:
         # Along axes of unit length: only then does the output's norm peak at a source.
         lengths = np.linalg.norm(sources.frames, axis=2, keepdims=True)
@@ -54,34 +56,32 @@ def from_mixture(
             weights, facts["covariance"] = prior.posterior(mixture.precision)
             operator = _operator(problem, _turned(weights, back), moment)
             facts["covariance_course"] = _variance_course(moment)
-        facts["extras"]["conditional"] = {
-            "prior": [[factor, to_state(part)] for factor, part in prior.parts],
-            "signal": signal,
-            "correlation": moment.correlation,
-        }
+        # Copies, which do not keep a cached factorisation alive.
+        parts = [(factor, replace(part)) for factor, part in prior.parts]
+        facts["mixture_prior"] = MixturePrior(parts, signal, moment.correlation)
     whole, kept = window_moments(problem, moment.basis)
     power = output_moments(operator.weights, ahead @ thin_root(kept))
     variance = np.zeros(len(sources))
     variance[prior.active] = sources.total_variance(prior.blocks, prior.active)
-    learned = {
-        "priors": list(mixture.terms),
-        "weights": mixture.shares,
-        "hyperparameters": {
+    details = RemlDetails(
+        priors=list(mixture.terms),
+        weights=mixture.shares,
+        hyperparameters={
             k: v if v.ndim else float(v) for k, v in mixture.weights.items()
         },
-        "prior_variance": variance,
-        "lambda2": float(problem.rank / np.trace(signal)) if signal.any() else np.inf,
-        "noise_scale": fitted.noise_scale,
-        "n_effective": float(moment.n_samples),
-        "retained_power": float(np.trace(kept) / np.trace(whole)),
-    }
+        prior_variance=variance,
+        lambda2=float(problem.rank / np.trace(signal)) if signal.any() else np.inf,
+        noise_scale=fitted.noise_scale,
+        n_effective=float(moment.n_samples),
+        retained_power=float(np.trace(kept) / np.trace(whole)),
+    )
     return from_operator(
         fitted,
         method,
         operator,
         active,
         sources.total_variance(power, active),
-        learned=learned,
+        details=details,
         **facts,
     )
 

@@ -8,6 +8,7 @@ from ...adapter.prepare import prepare
 from ...adapter.problem import Problem
 from ...adapter.recording import Instance
 from ...adapter.survey import survey_recording
+from ...inverse.details import BeamformerDetails
 from ...inverse.fitted import BayesianInverse
 from ...kernels import beamforming
 from ...kernels.factors.methods import fit_pfa, fit_vbfa, model_covariance
@@ -118,7 +119,7 @@ def make_beamformer(
     reg: float | None = None,
     learn_noise: bool = True,
     verbose: Verbose = None,
-) -> BayesianInverse:
+) -> BayesianInverse[BeamformerDetails]:
     """Make a minimum-variance beamformer on a model or a sample covariance.
 
     The default works on a single average, keeps correlated sources and has no depth
@@ -154,9 +155,7 @@ def make_beamformer(
     -------
     inverse : instance of BayesianInverse
         The filters, with ``units`` of ``"noise SD"`` or ``"A m"``. ``source_variance``
-        is the output power in the window. ``data_cov`` is the loaded covariance as an
-        ``mne.Covariance``, on the scale of single trials. A scalar beamformer has
-        ``orientations``, shape (n_locations, 3): unit vectors in the head frame.
+        is the output power in the window. ``details`` is a :class:`BeamformerDetails`.
 
     Notes
     -----
@@ -184,7 +183,8 @@ def make_beamformer(
     matrix = scanning.loaded(matrix, reg)
     fields = scanning.lead_fields(problem)
     unwhitened = problem.recording.nave * problem.colorer @ matrix @ problem.colorer.T
-    learned = {"data_cov": make_covariance(unwhitened, problem.info, problem.n_samples)}
+    data_cov = make_covariance(unwhitened, problem.info, problem.n_samples)
+    orientations = None
     if orientation == "vector":
         weights = vector_filters(fields, matrix, weight_norm)
     else:
@@ -195,9 +195,10 @@ def make_beamformer(
             else beamforming.max_power_orientations(fields, matrix, weight_norm)
         )
         weights = along[:, :, None] * scalar_filters(fields, along, matrix, weight_norm)
-        learned["orientations"] = scanning.in_head_frame(problem, along)
+        orientations = scanning.in_head_frame(problem, along)
     units = scanning.CURRENT if weight_norm == "unit-gain" else scanning.NOISE_UNITS
-    return scanning.from_filters(problem, "beamformer", weights, units, learned=learned)
+    details = BeamformerDetails(data_cov=data_cov, orientations=orientations)
+    return scanning.from_filters(problem, "beamformer", weights, units, details=details)
 
 
 apply_beamformer = shorthand(make_beamformer)

@@ -8,6 +8,7 @@ import numpy as np
 from ...adapter.prepare import prepare
 from ...adapter.recording import Instance
 from ...inverse.building import from_operator
+from ...inverse.details import RensDetails
 from ...inverse.fitted import BayesianInverse
 from ...kernels.beamforming import output_power
 from ...kernels.lead_fields import field_per_moment
@@ -38,7 +39,7 @@ def make_rens(
     max_iter: int = 100,
     tol: float = 1e-2,
     verbose: Verbose = None,
-) -> BayesianInverse:
+) -> BayesianInverse[RensDetails]:
     """Make a recursive null-steering (RENS) filter.
 
     A minimum-norm filter is reweighted by its own output until it nulls the other
@@ -67,8 +68,7 @@ def make_rens(
     -------
     inverse : instance of BayesianInverse
         The filter. ``source_variance`` is the output power of the window's filter,
-        whatever ``per`` is. ``changes``, shape (n_passes,), is the relative change of
-        that power in each pass.
+        whatever ``per`` is. ``details`` is a :class:`RensDetails`.
 
     Notes
     -----
@@ -94,7 +94,7 @@ def make_rens(
         weights *= field_per_moment(fields, fit.output)[:, None, None]
     facts: dict[str, Any] = {
         "converged": fit.changes[-1] <= tol or (brief and max_iter >= _SAMPLE_PASSES),
-        "learned": {"changes": fit.changes},
+        "details": RensDetails(changes=fit.changes),
     }
     if per == "window":
         return scanning.from_filters(problem, "rens", weights, units, **facts)

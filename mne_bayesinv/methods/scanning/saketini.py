@@ -7,6 +7,7 @@ import numpy as np
 
 from ...adapter.prepare import prepare
 from ...adapter.recording import Instance
+from ...inverse.details import SaketiniDetails
 from ...inverse.fitted import BayesianInverse
 from ...kernels.beamforming import as_orientations
 from ...kernels.lead_fields import field_per_moment
@@ -40,7 +41,7 @@ def make_saketini(
     tol: float = 1e-6,
     n_jobs: int | None = None,
     verbose: Verbose = None,
-) -> BayesianInverse:
+) -> BayesianInverse[SaketiniDetails]:
     """Scan for sources with Saketini, which models all other activity by factors.
 
     Each location is fitted on its own, as one source beside unknown interference and
@@ -73,19 +74,8 @@ def make_saketini(
     Returns
     -------
     inverse : instance of BayesianInverse
-        The filters. ``source_variance`` is the output power in the window. Further:
-
-        ``evidence_map``, source estimate with one sample
-            The log evidence, in nats, that a source at each location adds to the
-            factors alone. It ranks locations; it is no test of significance.
-        ``orientations``, shape (n_locations, 3)
-            The dominant orientation, a unit vector in the head frame.
-        ``n_factors``, int
-            The number of factors that the data support.
-        ``loading``, float
-            The variance added to the whitened noise to allow for an error in the lead
-            field. It is 0 unless no location would take its source without it;
-            amplitudes are then too small.
+        The filters. ``source_variance`` is the output power in the window.
+        ``details`` is a :class:`SaketiniDetails`.
 
     Notes
     -----
@@ -131,14 +121,14 @@ def make_saketini(
         covariance=to_output @ found.covariance @ to_output.swapaxes(1, 2),
         converged=found.converged[found.evidence.argmax()]
         and found.converged.mean() >= 1 - _STRAGGLERS,
-        learned={
-            "evidence_map": problem.sources.estimate(
+        details=SaketiniDetails(
+            evidence_map=problem.sources.estimate(
                 found.evidence[:, None], problem.recording.bounds[0], 1 / problem.sfreq
             ),
-            "orientations": scanning.in_head_frame(problem, along),
-            "n_factors": background.mixing.shape[1],
-            "loading": loading,
-        },
+            orientations=scanning.in_head_frame(problem, along),
+            n_factors=background.mixing.shape[1],
+            loading=loading,
+        ),
     )
 
 

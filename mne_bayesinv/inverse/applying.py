@@ -1,0 +1,95 @@
+"""Passing recordings through a fitted model, a piece at a time."""
+
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import mne
+import numpy as np
+
+from ..adapter.channels import channel_indices, removed_patterns
+from ..adapter.output import Request
+from ..adapter.recording import CHUNK, parts_of, read_raw, read_trials
+from ..kernels.types import Array
+from ..utils.types import Estimate, Instance
+from .model import Model
+
+_Recording: TypeAlias = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
+
+
+def _stretches(
+    part: _Recording, names: list[str], samples: range, pointwise: bool
+) -> Iterator[Iterator[tuple[int, Array, Array]]]:
+    """Yield for each trial its pieces, as (first sample, data, times)."""
+    sfreq = part.info["sfreq"]
+    step = CHUNK // 4 if pointwise else len(samples)
+    edges = [(low, min(low + step, samples.stop)) for low in samples[::step]]
+    if isinstance(part, mne.io.BaseRaw):
+        yield (
+            (low, read_raw(part, names, low, high), np.arange(low, high) / sfreq)
+            for low, high in edges
+        )
+        return
+    if not pointwise:
+        edges = [(0, len(part.times))]  # a filter in time sees the whole trial
+    for trial in read_trials(part, names):
+        yield ((low, trial[:, low:high], part.times[low:high]) for low, high in edges)
+
+
+def estimates(
+    model: Model, names: list[str], inst: Instance, request: Request
+) -> Iterator[Estimate]:
+    """Yield the estimate of each average, epoch or continuous recording."""
+    sources, active = model.sources, model.active
+    locations, rows, found = np.intersect1d(
+        request.locations, active, assume_unique=True, return_indices=True
+    )
+    keep = slice(None) if len(found) == len(active) else found
+    for part in parts_of(inst):
+        samples, sfreq = request.samples(part), part.info["sfreq"]
+        first = 0.0 if isinstance(part, mne.io.BaseRaw) else part.times[0]
+        for pieces in _stretches(part, names, samples, model.operator.pointwise):
+            out = np.zeros(request.shape(len(samples)))
+            for low, data, times in pieces:
+                skip, at = max(samples.start - low, 0), max(low - samples.start, 0)
+                values = model.components(data, times, sfreq, keep)
+                values = values[..., skip : samples.stop - low]
+                values = sources.orient(values, locations, request.pick_ori)
+                out[rows, ..., at : at + values.shape[-1]] = values
+            tmin = first + samples.start / sfreq
+            yield sources.estimate(out, tmin, 1 / sfreq, request.locations)
+
+
+def unexplained(
+    model: Model, info: mne.Info, data: Array, times: Array, sfreq: float
+) -> Array:
+    """Return the projected data less the projected field of their estimate."""
+    assert model.gain is not None
+    components = model.components(data, times, sfreq)
+    left = data - model.gain @ components.reshape(-1, len(times))
+    removed = removed_patterns(info, info["projs"])
+    return left - removed @ (removed.T @ left)
+
+
+def residual(model: Model, info: mne.Info, inst: _Recording) -> _Recording:
+    """Return a loaded copy of a recording that holds what the model leaves of it."""
+    names, sfreq, times = info["ch_names"], inst.info["sfreq"], inst.times
+    with mne.use_log_level("error"):
+        out = inst.copy()
+        if not isinstance(out, mne.Evoked):
+            out.load_data()
+        out.pick(np.sort(channel_indices(out.info, names)))
+        order = channel_indices(out.info, names)
+        if isinstance(out, mne.io.BaseRaw):
+            data = read_raw(out, names, 0, len(times))
+            step = CHUNK // 4 if model.operator.pointwise else len(times)
+            for low in range(0, len(times), step):
+                span = slice(low, low + step)
+                out[order, span] = unexplained(
+                    model, info, data[:, span], times[span], sfreq
+                )
+        else:
+            is_average = isinstance(out, mne.Evoked)
+            store = out.data[None] if is_average else out.get_data(copy=False)
+            for target, data in zip(store, read_trials(out, names), strict=True):
+                target[order] = unexplained(model, info, data, times, sfreq)
+        return out.apply_proj()

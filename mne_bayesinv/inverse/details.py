@@ -1,0 +1,246 @@
+"""What each method learns besides its filter.
+
+The names of the fields are part of the file format. A field that is added needs a
+default, so that older files still open.
+"""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import mne
+
+from ..kernels.types import Array
+from ..utils.types import Estimate
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Details:
+    """What a method learned: the base class of ``BayesianInverse.details``."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ChampagneDetails(Details):
+    """What :func:`make_champagne` or :func:`make_group_champagne` learned.
+
+    Attributes
+    ----------
+    noise_scale : float
+        The learned noise variance over the given one, as a mean after whitening.
+    n_effective : float
+        The number of independent samples, from the residual's autocorrelation.
+    optimality_violation : float | None
+        The largest relative slope of the cost along a variance that is free to move:
+        over all locations if ``sparsity`` is 0, or else over the chosen sources. None
+        with ``prior``, and in a group.
+    source_evidence : array, shape (n_locations,) | None
+        The log evidence, in nats and for ``n_effective`` samples, that the source at
+        each location adds to the others. None with ``sparsity=0`` or ``prior``.
+    group_evidence : array, shape (n_locations,) | None
+        In a group, the log evidence of each source for all subjects together.
+    label_variance : array, shape (n_labels,) | None
+        With ``labels``, the variance at one location of each label along its normal,
+        in (A m)^2.
+    patch_centers : array of int, shape (n_patches,) | None
+        With ``patches``, the location at the centre of each chosen patch.
+    patch_widths : array, shape (n_patches,) | None
+        With ``patches``, the width of each chosen patch, in metres.
+    """
+
+    noise_scale: float
+    n_effective: float
+    optimality_violation: float | None = None
+    source_evidence: Array | None = None
+    group_evidence: Array | None = None
+    label_variance: Array | None = None
+    patch_centers: Array | None = None
+    patch_widths: Array | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DughDetails(Details):
+    """What :func:`make_dugh` learned.
+
+    Attributes
+    ----------
+    noise_scale, n_effective : float
+        As in :class:`ChampagneDetails`, for the data as weighted in time.
+    temporal_form : "thin" | "full" | "diagonal"
+        The form of the temporal covariance that was used.
+    temporal_frequencies : array, shape (n_times,)
+        The frequencies of the spectra, in Hz.
+    temporal_covariance : array, shape (n_times, n_times) | None
+        The covariance of the sources between the samples of the window (of one
+        segment, for Raw), with a mean variance of 1. None beyond 1024 samples.
+    temporal_spectrum : array, shape (n_times,)
+        Its one-sided spectral density, in 1/Hz, which integrates to 1.
+    noise_temporal_covariance : array, shape (n_times, n_times) | None
+        As ``temporal_covariance``, for the noise.
+    noise_temporal_spectrum : array, shape (n_times,)
+        As ``temporal_spectrum``, for the noise.
+    source_evidence : array, shape (n_locations,) | None
+        As in :class:`ChampagneDetails`.
+    """
+
+    noise_scale: float
+    n_effective: float
+    temporal_form: str
+    temporal_frequencies: Array
+    temporal_covariance: Array | None
+    temporal_spectrum: Array
+    noise_temporal_covariance: Array | None
+    noise_temporal_spectrum: Array
+    source_evidence: Array | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RemlDetails(Details):
+    """What :func:`make_reml` or :func:`make_informed_basis` learned.
+
+    Attributes
+    ----------
+    priors : list of str
+        The names of the priors.
+    weights : dict
+        By name, the share of the whitened data's variance that each prior and noise
+        component earned. The shares sum to 1.
+    hyperparameters : dict
+        By name, the factor on each component. It is in (A m)^2 for a prior, and
+        Patches have one for each patch.
+    prior_variance : array, shape (n_locations,)
+        The weighted sum of the priors at each location, in (A m)^2.
+    lambda2 : float
+        The ratio of noise to signal power. After a fit with ``Identity()`` alone,
+        MNE's ``apply_inverse`` gives the same estimate with it (``method="MNE"``, an
+        operator with ``depth=None``).
+    noise_scale : float
+        The learned noise variance over that of ``noise_cov``.
+    n_effective : float
+        The number of independent samples behind the evidence.
+    retained_power : float
+        The share of whitened power that lies in the temporal basis.
+    """
+
+    priors: list[str]
+    weights: dict[str, float]
+    hyperparameters: dict[str, float | Array]
+    prior_variance: Array
+    lambda2: float
+    noise_scale: float
+    n_effective: float
+    retained_power: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SmapDetails(Details):
+    """What :func:`make_smap` used and learned.
+
+    Attributes
+    ----------
+    p : float
+        The exponent of the penalty.
+    weight : float
+        The weight of the penalty, as given or as chosen by ``"auto"``.
+    noise_scale : float
+        The learned noise variance over that of ``noise_cov``.
+    """
+
+    p: float
+    weight: float
+    noise_scale: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BeamformerDetails(Details):
+    """What :func:`make_beamformer` learned.
+
+    Attributes
+    ----------
+    data_cov : instance of mne.Covariance
+        The loaded covariance behind the filters, on the scale of single trials.
+    orientations : array, shape (n_locations, 3) | None
+        For a scalar beamformer, unit vectors in the head frame.
+    """
+
+    data_cov: mne.Covariance
+    orientations: Array | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RensDetails(Details):
+    """What :func:`make_rens` recorded.
+
+    Attributes
+    ----------
+    changes : array, shape (n_passes,)
+        The relative change of the output power in each pass.
+    """
+
+    changes: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SaketiniDetails(Details):
+    """What :func:`make_saketini` learned.
+
+    Attributes
+    ----------
+    evidence_map : source estimate
+        One sample: the log evidence, in nats, that a source at each location adds to
+        the factors alone. It ranks locations; it is no test of significance.
+    orientations : array, shape (n_locations, 3)
+        The dominant orientation, a unit vector in the head frame.
+    n_factors : int
+        The number of factors that the data support.
+    loading : float
+        The variance added to the whitened noise to allow for an error in the lead
+        field. It is 0 unless no location would take its source without it;
+        amplitudes are then too small.
+    """
+
+    evidence_map: Estimate
+    orientations: Array
+    n_factors: int
+    loading: float
+
+
+class Shortcuts:
+    """Shows editors and type checkers the details that are attributes of a fit."""
+
+    changes: Array
+    data_cov: mne.Covariance
+    evidence_map: Estimate
+    group_evidence: Array
+    hyperparameters: dict[str, float | Array]
+    label_variance: Array
+    lambda2: float
+    loading: float
+    n_effective: float
+    n_factors: int
+    noise_scale: float
+    noise_temporal_covariance: Array | None
+    noise_temporal_spectrum: Array
+    optimality_violation: float
+    orientations: Array
+    p: float
+    patch_centers: Array
+    patch_widths: Array
+    prior_variance: Array
+    priors: list[str]
+    retained_power: float
+    source_evidence: Array
+    temporal_covariance: Array | None
+    temporal_form: str
+    temporal_frequencies: Array
+    temporal_spectrum: Array
+    weight: float
+    weights: dict[str, float]
+
+
+def as_dict(details: Details) -> dict[str, Any]:
+    """Return the fields by name, without the optional ones that are not set."""
+    return {
+        field.name: value
+        for field in fields(details)
+        if (value := getattr(details, field.name)) is not None
+        or field.default is not None
+    }

@@ -1,0 +1,60 @@
+"""The matrices behind a fitted inverse.
+
+The names of the fields are part of the file format. A field that is added needs a
+default, so that older files still open, and a new class needs a line in ``files.py``.
+"""
+
+from dataclasses import dataclass
+
+from ..adapter.sources import Sources
+from ..kernels.operators import Operator
+from ..kernels.reml.covariances import Covariance
+from ..kernels.types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class DataDigest:
+    """A summary of all that two fits must share for their evidence to compare."""
+
+    channels: str
+    data: Array
+    noise: Array
+    basis: Array
+    samples: float
+
+
+@dataclass(frozen=True, eq=False)
+class MixturePrior:
+    """What the posterior covariance between different locations is computed from."""
+
+    parts: list[tuple[float, Covariance]]  # the prior is their weighted sum
+    signal: Array  # (rank, rank), the prior as the whitened sensors see it
+    correlation: Array  # of the noise in time, by lag
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The matrices of a fit. Components lie along ``sources.frames``."""
+
+    sources: Sources
+    active: Array  # (n_active,), sorted locations; the estimate is zero elsewhere
+    whitener: Array  # (rank, n_channels), for the fitted data
+    operator: Operator
+    # (n_channels, n_active * n_orient), unprojected: the field of one unit of output.
+    gain: Array | None
+    # (n_active, n_orient, n_orient): the posterior covariance of one sample.
+    covariance: Array | None = None
+    # (n_active, n_times): the factor on it over the fit window, if that varies.
+    covariance_course: Array | None = None
+    focal: bool = False  # each active location is a source of its own
+    # By active location: the locations where its source may be, and their probability.
+    location_posteriors: dict[int, tuple[Array, Array]] | None = None
+    data_digest: DataDigest | None = None  # for compare_models
+    mixture_prior: MixturePrior | None = None  # for source_energy
+    job: str | None = None
+
+    def components(
+        self, data: Array, times: Array, sfreq: float, keep: Array | slice = slice(None)
+    ) -> Array:
+        """Return (n_kept, n_orient, n_times) for data on the fit's channels."""
+        return self.operator.apply(self.whitener @ data, times, sfreq, keep)
