@@ -1,6 +1,6 @@
 """Small heads, and recordings with a known answer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import mne
@@ -118,3 +118,16 @@ def case(
     epochs = mne.EpochsArray(data, sensors, tmin=times[0], proj=False)
     cov = mne.Covariance(mixing @ mixing.T, sensors.ch_names, [], [], 10**6)
     return Case(fwd, epochs, epochs.average(), cov, locations, moments)
+
+
+def waveform(wave, ch_type=("meg", "eeg"), amplitude=4e-7, seed=0):
+    """One source that follows a function of time, from -0.5 to 0.3 s."""
+    one = case(ch_type=ch_type, n_sources=1)
+    quiet = case(ch_type=ch_type, n_sources=0, tmin=-0.5, seed=seed)
+    axis = np.linalg.svd(one.moments[0])[0][:, 0]
+    moments = amplitude * np.outer(axis, wave(quiet.evoked.times))[None]
+    fwd = mne.pick_channels_forward(one.forward, quiet.evoked.ch_names)
+    field = fwd["sol"]["data"].reshape(fwd["nchan"], -1, 3)[:, one.locations[0]]
+    quiet.epochs.get_data(copy=False)[:] += field @ moments[0]
+    evoked = quiet.epochs.average()
+    return replace(quiet, evoked=evoked, locations=one.locations, moments=moments)

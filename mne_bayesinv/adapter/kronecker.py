@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -21,7 +20,7 @@ from ..kernels.types import Array
 from ..utils.types import NoiseCov
 from .channels import row_indices
 from .problem import Problem
-from .recording import Recording, parts_of
+from .recording import Recording, baseline_samples, parts_of
 
 
 @dataclass(frozen=True)
@@ -34,13 +33,9 @@ class TrialNoise:
     baseline: range | None  # see baseline_samples
 
 
-def baseline_samples(baseline: Any, first: float, sfreq: float) -> range | None:
-    """Return the samples of MNE's ``baseline``, counted from the time ``first``."""
-    if baseline is None:
-        return None
-    low, high = ((bound - first) * sfreq for bound in baseline)
-    # The slack allows for times that were stored in single precision.
-    return range(int(np.ceil(low - 1e-3)), int(np.floor(high + 1e-3)) + 1)
+def trial_noise(noise_cov: NoiseCov) -> TrialNoise | None:
+    """Return the Kronecker model behind a ``noise_cov`` argument, if there is one."""
+    return getattr(noise_cov, "_trial_noise", None)
 
 
 def check_rate(sfreq: float, model_sfreq: float) -> None:
@@ -158,7 +153,7 @@ def _matched(
 
 def with_temporal_noise(problem: Problem, noise_cov: NoiseCov) -> Problem:
     """Set ``problem.temporal``, and the whitener, from a Kronecker noise model."""
-    model: TrialNoise | None = getattr(noise_cov, "_trial_noise", None)
+    model = trial_noise(noise_cov)
     if model is None:
         return problem
     recording = problem.recording

@@ -8,6 +8,7 @@ from ..kernels.background import fit_components
 from ..kernels.baseline import Origins, baseline_covariance
 from ..kernels.types import Array
 from ..utils.types import Loose, NoiseCov, Rank
+from .baseline import check_baseline
 from .channels import (
     channel_types,
     check_compensation,
@@ -16,7 +17,7 @@ from .channels import (
 )
 from .covariance import as_covariance, covariance_matrix, whitening_pair
 from .gain import LeadField
-from .kronecker import with_temporal_noise
+from .kronecker import trial_noise, with_temporal_noise
 from .problem import Notices, Problem, noise_components
 from .recording import Instance, open_recording, parts_of
 from .sources import read_sources
@@ -91,6 +92,16 @@ def prepare(
         rank=rank,
         fields=lambda: lead_field.gram,
     )
+    checked = check_baseline(
+        recording,
+        survey.sample,
+        subspace.reduce,
+        notices.warn,
+        is_the_noise=cov is None,
+        widen=tmin is None and trial_noise(noise_cov) is None,
+    )
+    if checked is not recording:
+        recording, survey = checked, survey_recording(checked, baseline=cov is None)
     if cov is None:
         noise, origin, n_samples = _estimate_noise(
             survey, recording.baseline, subspace.reduce, info, lead_field

@@ -1,7 +1,8 @@
 """Reading Evoked, Epochs and Raw as a stream of arrays."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import mne
@@ -63,6 +64,52 @@ def time_window(
     return slice(start, stop)
 
 
+def baseline_samples(
+    baseline: tuple[float, float] | None, first: float, sfreq: float
+) -> range | None:
+    """Return the samples of MNE's ``baseline``, counted from the time ``first``."""
+    if baseline is None:
+        return None
+    low, high = ((bound - first) * sfreq for bound in baseline)
+    # The slack allows for times that were stored in single precision.
+    return range(int(np.ceil(low - 1e-3)), int(np.floor(high + 1e-3)) + 1)
+
+
+def _declared_baseline(parts: list[Any], sfreq: float) -> range | None:
+    """Return the samples in the baselines of all containers that have one."""
+    times = parts[0].times
+    spans = [baseline_samples(part.baseline, times[0], sfreq) for part in parts]
+    if not (declared := [span for span in spans if span is not None]):
+        return None
+    start = max(0, *(span.start for span in declared))
+    return range(start, min(len(times), *(span.stop for span in declared)))
+
+
+def _default_bounds(
+    times: Array, zero: int, declared: range | None
+) -> tuple[float, float]:
+    """Return the default window: from 0 s on, or else beside the baseline."""
+    if declared is None or declared.start < zero < declared.stop:
+        return 0.0, times[-1]
+    if not declared:  # cropped away, so all that is left may hold the response
+        return times[0], times[-1]
+    after = len(times) - declared.stop
+    if declared.start >= zero and declared.start > after:
+        return times[0], times[declared.start]
+    return times[declared[-1]] if after else times[0], times[-1]
+
+
+def _noise_samples(window: slice, zero: int, declared: range | None) -> slice:
+    """Return the longer part of the baseline that lies beside the window."""
+    start, stop = (declared.start, declared.stop) if declared else (0, zero)
+    if start < window.start and window.stop <= stop:
+        # A span around the window served to subtract a mean, and is not all noise.
+        stop = min(zero, window.start)
+    sides = range(start, min(stop, window.start)), range(max(start, window.stop), stop)
+    longer = max(sides, key=len)
+    return slice(longer.start, longer.stop) if longer else slice(0, 0)
+
+
 def good_spans(raw: mne.io.BaseRaw, start: int, stop: int) -> list[tuple[int, int]]:
     """Return the sample ranges between start and stop that no bad annotation covers."""
     notes, sfreq, spans = raw.annotations, raw.info["sfreq"], []
@@ -113,13 +160,18 @@ class Recording:
     bounds: tuple[float, float]  # of the fit, in seconds
     nave: float
     spans: list[tuple[int, int]] | None = None  # continuous data only
-
-    @property
-    def baseline(self) -> slice:
-        """The samples of a trial before 0 s."""
-        return slice(0, int((self.times < -0.5 / self.sfreq).sum()))
+    # The samples of a trial that hold only noise: those of the declared baseline, or
+    # else before 0 s, and never those of the window. There may be none.
+    baseline: slice = field(default_factory=lambda: slice(0, 0))
+    recentre: bool = False  # whether each trial loses its mean over that baseline
 
     def __iter__(self) -> Iterator[Array]:
+        for trial in self._trials():
+            if self.recentre:
+                trial = trial - trial[:, self.baseline].mean(axis=1, keepdims=True)
+            yield trial
+
+    def _trials(self) -> Iterator[Array]:
         if self.spans is not None:
             for low, high in self.spans:
                 for start in range(low, high, CHUNK):
@@ -159,7 +211,7 @@ def open_recording(
     tmin: float | None = None,
     tmax: float | None = None,
 ) -> Recording:
-    """Find the fit window of some data, without reading them."""
+    """Find the fit window and the baseline of some data, without reading them."""
     parts = parts_of(inst)
     sfreq = float(parts[0].info["sfreq"])
     if isinstance(inst, mne.io.BaseRaw):
@@ -174,7 +226,14 @@ def open_recording(
         length = min(SEGMENT, max(high - low for low, high in spans))
         times = np.arange(length) / sfreq
         return Recording(inst, names, sfreq, times, slice(0, length), bounds, 1, spans)
-    times = parts[0].times
+    times, nave = parts[0].times, _mean_nave(parts)
+    zero, declared = int(np.sum(times < -0.5 / sfreq)), _declared_baseline(parts, sfreq)
+    low, high = _default_bounds(times, zero, declared)
+    if tmin is None and not (isinstance(tmax, Real) and tmax < low):
+        tmin = low
+    if tmax is None and isinstance(tmin, Real) and tmin < high:
+        tmax = high
     window = time_window(times[0], len(times), sfreq, tmin, tmax)
     bounds = (float(times[window][0]), float(times[window][-1]))
-    return Recording(inst, names, sfreq, times, window, bounds, _mean_nave(parts))
+    baseline = _noise_samples(window, zero, declared)
+    return Recording(inst, names, sfreq, times, window, bounds, nave, None, baseline)

@@ -21,7 +21,7 @@ class Survey:
     n_trials: int
     n_samples: int  # in the fit window, over all trials
     moment: Array  # (n_channels, n_channels), mean outer product in the window
-    n_baseline: int  # samples before 0 s; none unless asked for
+    n_baseline: int  # samples of the baseline; none unless asked for
     baseline_moment: Array  # their mean outer product
     sample: Array  # (n_kept, n_channels, n_times), whole trials, evenly spread
     varies: Array  # (n_channels,), whether a channel is anything but flat
@@ -93,7 +93,7 @@ def check_offsets(
     """Warn if the channels of any type sit on offsets far above their fluctuation."""
     if len(recording.times) < max(10, 0.1 * recording.sfreq):
         return  # a short stretch of a response looks like an offset
-    has_baseline = recording.baseline.stop > 0
+    has_baseline = recording.baseline.stop - recording.baseline.start > 0
     quiet = recording.baseline if has_baseline else slice(None)
     types = channel_types(info)
     for kind in np.unique(types):

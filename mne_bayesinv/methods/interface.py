@@ -26,10 +26,11 @@ forward : instance of mne.Forward
     The forward model, on any source space.
 noise_cov : instance of mne.Covariance | noise model | None
     The noise covariance of single trials, or a model from
-    :mod:`mne_bayesinv.noise`. With None the noise is learned, from the samples
-    before 0 s if there are any.
+    :mod:`mne_bayesinv.noise`. With None the noise is learned, from
+    ``inst.baseline``, or else from the samples before 0 s, but never from the window.
 tmin, tmax : float | None
-    The window of the fit, in seconds; by default from 0 s to the end.
+    The window of the fit, in seconds. By default it runs to the end from 0 s, or from
+    the end of ``inst.baseline`` if that is earlier.
 loose : "auto" | float | dict
     The prior variance along the cortex relative to that across it, from 0 (fixed)
     to 1 (free). ``"auto"`` is 0.2 on surfaces and 1 in volumes, or 0 for a fixed

@@ -1,6 +1,7 @@
 """Names for the kinds of argument that many functions share."""
 
 import os
+from collections.abc import Callable
 from typing import Literal, Protocol, TypeAlias
 
 import mne
@@ -28,3 +29,4 @@ Rank: TypeAlias = Literal["info", "full"] | dict[str, int] | None
 PickOri: TypeAlias = Literal["normal", "vector"] | None
 Verbose: TypeAlias = bool | str | int | None
 PathLike: TypeAlias = str | os.PathLike[str]
+Warn: TypeAlias = Callable[[str], None]  # takes the text of a warning
