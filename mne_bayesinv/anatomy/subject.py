@@ -19,6 +19,12 @@ from ..utils.types import PathLike
 _TEMPLATES = ("fsaverage", *(f"fsaverage{order}" for order in range(3, 7)))
 
 
+def is_template(src: mne.SourceSpaces) -> bool:
+    """Return whether a source space is of an average head, or of no subject at all."""
+    subject = src[0].get("subject_his_id")
+    return not subject or subject in _TEMPLATES
+
+
 @dataclass(frozen=True, eq=False)
 class Anatomy:
     """The way from the head frame to a subject's MRI, as far as the files go."""

@@ -11,11 +11,13 @@ from mne.io.constants import FIFF
 from mne.surface import complete_surface_info
 from scipy.spatial import ConvexHull, KDTree
 
+from ..kernels.boundary_elements import ray_weights
 from ..kernels.types import Array
 from ..utils.extras import require
 from .cache import cache_folder, cached
 
 SUBJECT = "fsaverage5"
+CONDUCTIVITIES = (0.3, 0.006, 0.3)  # of scalp, skull and brain, in S/m
 _SHIPPED = Path(mne.__file__).parent / "data" / "fsaverage"
 # FreeSurfer orders vertices by subdivision, so the first 642 are an icosahedral mesh.
 _N_BOUNDARY_VERTICES = 642
@@ -26,10 +28,6 @@ _SURFACES = {
     "sphere": "sphere",
     "sphere.reg": "sphere",
 }
-_IDENTITY_XFM = (
-    "MNI Transform File\n\nTransform_Type = Linear;\nLinear_Transform =\n"
-    "1 0 0 0\n0 1 0 0\n0 0 1 0;\n"
-)
 
 
 def head_to_mri() -> mne.Transform:
@@ -42,32 +40,49 @@ def _shipped_surface(name: str) -> dict:
     return mne.read_bem_surfaces(_SHIPPED / f"fsaverage-{name}.fif")[0]
 
 
+def scalp() -> dict:
+    """Return the scalp, as a surface of MNE in the MRI frame."""
+    return _shipped_surface("head")
+
+
+def fiducials() -> Array:
+    """Return the left ear, the nasion and the right ear, in the MRI frame."""
+    points = mne.io.read_fiducials(_SHIPPED / "fsaverage-fiducials.fif")[0]
+    return np.array([point["r"] for point in points], float)
+
+
 def skull_centre() -> Array:
     """Return the middle of the inner skull, in metres in the MRI frame."""
     return _shipped_surface("inner_skull-bem")["rr"].mean(axis=0)
 
 
-def _unit(vectors: Array) -> Array:
+def unit(vectors: Array) -> Array:
+    """Scale vectors to length 1."""
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
 def onto_scalp(points: Array) -> Array:
     """Move points (MRI frame) onto the scalp, along rays from the skull's centre."""
-    scalp, centre = _shipped_surface("head"), skull_centre()
-    rays = _unit(points - centre)
-    # A ray crosses the triangle whose corners it is a positive combination of.
-    corners = (scalp["rr"] - centre)[scalp["tris"]]
-    weights = np.einsum("pi,tij->ptj", rays, np.linalg.pinv(corners), optimize=True)
-    crossed = weights.min(axis=2).argmax(axis=1)
-    return centre + rays / weights[np.arange(len(rays)), crossed].sum(1, keepdims=True)
+    offsets = scalp()["rr"] - skull_centre()
+    weights = ray_weights(points - skull_centre(), offsets, scalp()["tris"])
+    return skull_centre() + weights @ offsets
+
+
+def depth(points: Array) -> Array:
+    """Return about how far points (MRI frame) lie below the inner skull, in metres."""
+    walls, offsets = boundaries()[0][2] - skull_centre(), points - skull_centre()
+    gaps, nearest = KDTree(unit(walls)).query(unit(offsets), k=7)
+    weights = gaps[:, -1:] - gaps  # they vanish where the neighbours change
+    radii = np.average(np.linalg.norm(walls, axis=1)[nearest], axis=1, weights=weights)
+    return radii - np.linalg.norm(offsets, axis=1)
 
 
 @cache
-def _boundaries() -> tuple[Array, Array]:
+def boundaries() -> tuple[Array, Array]:
     """Return the vertices of scalp, outer and inner skull, and their one mesh."""
     centre = skull_centre()
     inner = _shipped_surface("inner_skull-bem")["rr"][:_N_BOUNDARY_VERTICES]
-    rays = _unit(inner - centre)
+    rays = unit(inner - centre)
     gap = np.linalg.norm(onto_scalp(inner) - inner, axis=1, keepdims=True)
     # Face and neck lie too far out for this coarse mesh and carry little current.
     gap = np.clip(gap, 0.009, 0.03)
@@ -79,14 +94,14 @@ def _boundaries() -> tuple[Array, Array]:
     return layers, triangles
 
 
-def _write_conductor(path: Path) -> None:
-    layers, triangles = _boundaries()
+def bem_surfaces(layers: Array, triangles: Array) -> list[dict]:
+    """Return scalp, outer and inner skull as the surfaces of MNE's conductor."""
     kinds = (
         FIFF.FIFFV_BEM_SURF_ID_HEAD,
         FIFF.FIFFV_BEM_SURF_ID_SKULL,
         FIFF.FIFFV_BEM_SURF_ID_BRAIN,
     )
-    surfaces = [
+    return [
         complete_surface_info(
             {
                 "id": kind,
@@ -96,9 +111,12 @@ def _write_conductor(path: Path) -> None:
                 "coord_frame": FIFF.FIFFV_COORD_MRI,
             }
         )
-        for kind, sigma, vertices in zip(kinds, (0.3, 0.006, 0.3), layers, strict=True)
+        for kind, sigma, vertices in zip(kinds, CONDUCTIVITIES, layers, strict=True)
     ]
-    mne.write_bem_solution(path, mne.make_bem_solution(surfaces))
+
+
+def _write_conductor(path: Path) -> None:
+    mne.write_bem_solution(path, mne.make_bem_solution(bem_surfaces(*boundaries())))
 
 
 @cache
@@ -108,7 +126,7 @@ def conductor() -> ConductorModel:
     return mne.read_bem_solution(cached(name, _write_conductor))
 
 
-def _write_mri(path: Path) -> None:
+def write_mri(layers: Array, path: Path) -> None:
     """Draw the three compartments; MNE needs an MRI to place volumes in MNI space."""
     size, step = 64, 4.0
     affine = np.array(
@@ -116,23 +134,32 @@ def _write_mri(path: Path) -> None:
     )
     voxels = np.indices((size,) * 3).reshape(3, -1).T
     offsets = nibabel.affines.apply_affine(affine, voxels) / 1e3 - skull_centre()
-    layers = _boundaries()[0] - skull_centre()
-    nearest = KDTree(_unit(layers[0])).query(_unit(offsets))[1]
+    layers = layers - skull_centre()
+    nearest = KDTree(unit(layers[0])).query(unit(offsets))[1]
     radii = np.linalg.norm(layers, axis=2)[:, nearest]
-    depth = (np.linalg.norm(offsets, axis=1) < radii).sum(axis=0)
-    image = np.array([0, 80, 20, 110], np.uint8)[depth].reshape((size,) * 3)
+    inside = (np.linalg.norm(offsets, axis=1) < radii).sum(axis=0)
+    image = np.array([0, 80, 20, 110], np.uint8)[inside].reshape((size,) * 3)
     nibabel.MGHImage(image, affine).to_filename(path)
+
+
+def write_talairach(scales: Array, path: Path) -> None:
+    """Write a transform to MNI space that only scales the axes."""
+    rows = "\n".join(
+        " ".join(f"{x:g}" for x in row) for row in np.eye(3, 4) * scales[:, None]
+    )
+    path.write_text(
+        f"MNI Transform File\n\nTransform_Type = Linear;\nLinear_Transform =\n{rows};\n"
+    )
 
 
 def subjects_dir() -> Path:
     """Return the subjects' folder, holding at least the MRI and the scalp."""
     root = f"subjects/{SUBJECT}"
-    cached(f"{root}/mri/T1.mgz", _write_mri)
+    cached(f"{root}/mri/T1.mgz", lambda path: write_mri(boundaries()[0], path))
+    cached(f"{root}/mri/transforms/talairach.xfm", partial(write_talairach, np.ones(3)))
     cached(
-        f"{root}/mri/transforms/talairach.xfm", lambda p: p.write_text(_IDENTITY_XFM)
+        f"{root}/bem/{SUBJECT}-head.fif", partial(mne.write_bem_surfaces, surfs=scalp())
     )
-    scalp = partial(mne.write_bem_surfaces, surfs=_shipped_surface("head"))
-    cached(f"{root}/bem/{SUBJECT}-head.fif", scalp)
     return cache_folder() / "subjects"
 
 
@@ -158,17 +185,29 @@ def add_cortex() -> None:
             cached(f"{stem}.{name}", partial(_write_values, files[f"{name}_{side}"]))
 
 
+def source_space(
+    spacing: str | float, subject: str, folder: Path, bem: ConductorModel
+) -> mne.SourceSpaces:
+    """Return sources on the cortex, or on a grid with a step in mm."""
+    files = {"subject": subject, "subjects_dir": folder}
+    if isinstance(spacing, str):
+        return mne.setup_source_space(spacing=spacing, add_dist=False, **files)
+    return mne.setup_volume_source_space(
+        pos=float(spacing), mri="T1.mgz", bem=bem, **files
+    )
+
+
 def scattered_dipoles(count: int, on_cortex: bool) -> tuple[Array, Array]:
     """Return fixed pseudo-random positions (MRI frame) on no grid, and orientations."""
     rng = np.random.default_rng(0)
     if not on_cortex:
         walls = _shipped_surface("inner_skull-bem")["rr"] - skull_centre()
-        depth = rng.uniform(0.3**3, 0.85**3, (count, 1)) ** (1 / 3)
-        positions = skull_centre() + depth * rng.choice(walls, count)
-        return positions, _unit(rng.standard_normal((count, 3)))
+        reach = rng.uniform(0.3**3, 0.85**3, (count, 1)) ** (1 / 3)
+        positions = skull_centre() + reach * rng.choice(walls, count)
+        return positions, unit(rng.standard_normal((count, 3)))
     folder = subjects_dir() / SUBJECT / "surf"
     meshes = [mne.read_surface(folder / f"{hemi}.white") for hemi in ("lh", "rh")]
     corners = np.concatenate([rr[tris] for rr, tris in meshes]) / 1e3
     corners = rng.choice(corners, count, replace=False)
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    return corners.mean(axis=1), _unit(normals)
+    return corners.mean(axis=1), unit(normals)

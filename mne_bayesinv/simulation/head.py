@@ -3,23 +3,28 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from numbers import Real
 from pathlib import Path
 
 import mne
+import numpy as np
 from mne.bem import ConductorModel
+from mne.transforms import apply_trans
+from numpy.typing import ArrayLike
 
-from ..anatomy import template as anatomy
+from ..anatomy import template
 from ..anatomy.cache import cached
+from ..kernels.types import Array
 from .sensors import make_info
+from .shape import Shape
 
 _N_SCATTERED = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class TemplateHead:
-    """An average adult head with sensors, as :func:`template_head` returns it.
+    """A head with sensors, from :func:`template_head` or :func:`individual_head`.
 
     Attributes
     ----------
@@ -30,7 +35,8 @@ class TemplateHead:
     forward : mne.Forward
         The free-orientation forward model.
     subject : str
-        ``"fsaverage5"``, whose MRI frame is MNI space.
+        The name of the subject. The template is ``"fsaverage5"``, whose MRI frame is
+        MNI space.
     subjects_dir : pathlib.Path
         The subject's files, for labels, morphing and plots.
     trans : mne.transforms.Transform
@@ -46,6 +52,23 @@ class TemplateHead:
     subjects_dir: Path
     trans: mne.Transform = field(repr=False)
     bem: ConductorModel = field(repr=False)
+    shape: Shape = field(default=Shape(), repr=False)
+
+    def to_mni(self, positions: ArrayLike) -> Array:
+        """Return the places in the template's brain that correspond to positions.
+
+        Parameters
+        ----------
+        positions : array-like, shape (n_positions, 3)
+            Positions in metres in the head frame.
+
+        Returns
+        -------
+        mni : ndarray, shape (n_positions, 3)
+            Their MNI coordinates in mm, as a perfect nonlinear registration gives them.
+        """
+        in_mri = apply_trans(self.trans, np.reshape(positions, (-1, 3)))
+        return 1e3 * self.shape.to_template(in_mri)
 
 
 def template_head(
@@ -78,20 +101,22 @@ def template_head(
     The first call takes some seconds. Its files are kept in ``mne-bayesinv`` under
     ``XDG_CACHE_HOME`` (by default ``~/.cache``), which may be deleted at any time.
     """
-    if not isinstance(sensors, str):
-        raise TypeError(f"sensors must be a string, got {sensors!r}.")
-    name = _spacing_name(spacing)
+    name = spacing_name(sensors, spacing)
     with mne.use_log_level("warning"):
         info = make_info(sensors, sfreq)
-        folder = anatomy.subjects_dir()
+        folder = template.subjects_dir()
         if isinstance(spacing, str):
-            anatomy.add_cortex()
-        forward = _forward(sensors, name, lambda: _source_space(spacing))
-        trans, bem = anatomy.head_to_mri(), anatomy.conductor().copy()
-    return TemplateHead(sensors, info, forward, anatomy.SUBJECT, folder, trans, bem)
+            template.add_cortex()
+        trans, bem = template.head_to_mri(), template.conductor().copy()
+        src = partial(template.source_space, spacing, template.SUBJECT, folder, bem)
+        forward = _forward(sensors, name, src)
+    return TemplateHead(sensors, info, forward, template.SUBJECT, folder, trans, bem)
 
 
-def _spacing_name(spacing: str | float) -> str:
+def spacing_name(sensors: str, spacing: str | float) -> str:
+    """Check the arguments that name a head, and return the name of its spacing."""
+    if not isinstance(sensors, str):
+        raise TypeError(f"sensors must be a string, got {sensors!r}.")
     if isinstance(spacing, str) and re.fullmatch("oct[2-6]|ico[1-4]|all", spacing):
         return spacing
     if isinstance(spacing, Real) and 2 <= float(spacing) <= 50:
@@ -102,22 +127,13 @@ def _spacing_name(spacing: str | float) -> str:
     )
 
 
-def _source_space(spacing: str | float) -> mne.SourceSpaces:
-    subject = {"subject": anatomy.SUBJECT, "subjects_dir": anatomy.subjects_dir()}
-    if isinstance(spacing, str):
-        return mne.setup_source_space(spacing=spacing, add_dist=False, **subject)
-    return mne.setup_volume_source_space(
-        pos=float(spacing), mri="T1.mgz", bem=anatomy.conductor(), **subject
-    )
-
-
 def _forward(
     sensors: str, name: str, source_space: Callable[[], mne.SourceSpaces]
 ) -> mne.Forward:
     def write(path: Path) -> None:
-        info, trans = make_info(sensors, 1000.0), anatomy.head_to_mri()
+        info, trans = make_info(sensors, 1000.0), template.head_to_mri()
         made = mne.make_forward_solution(
-            info, trans, source_space(), anatomy.conductor()
+            info, trans, source_space(), template.conductor()
         )
         mne.write_forward_solution(path, made)
 
@@ -130,7 +146,7 @@ def scattered_forward(sensors: str, on_cortex: bool) -> mne.Forward:
     """Return the forward model of dipoles that lie on no source grid."""
 
     def source_space() -> mne.SourceSpaces:
-        positions, normals = anatomy.scattered_dipoles(_N_SCATTERED, on_cortex)
+        positions, normals = template.scattered_dipoles(_N_SCATTERED, on_cortex)
         return mne.setup_volume_source_space(pos={"rr": positions, "nn": normals})
 
     name = "scattered-cortex" if on_cortex else "scattered-volume"

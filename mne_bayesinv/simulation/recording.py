@@ -4,13 +4,16 @@ from dataclasses import dataclass, field, replace
 
 import mne
 import numpy as np
+from mne.transforms import apply_trans, invert_transform
 from numpy.typing import ArrayLike
 
+from ..anatomy import template
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_option, check_type
 from .background import Background, lowpass, make_background, reference
+from .errors import NO_ERRORS, HeadErrors, tilted, true_gain
 from .head import TemplateHead, scattered_forward
-from .sources import Dipoles, bursts, choose, dipoles_of
+from .sources import Dipoles, bursts, choose, dipoles_of, grow
 
 _REST_SECONDS = 30.0
 _MIN_REST_SAMPLES = 4000
@@ -29,13 +32,20 @@ class Simulation:
     noise_cov : mne.Covariance
         The single-trial noise covariance, estimated from at least 30 s of other noise.
     positions : ndarray, shape (n_sources, 3)
-        The true positions, in metres in the head frame.
+        The true positions, in metres in the head frame; for a patch, its centre of
+        mass. ``head.to_mni`` gives their MNI coordinates.
     orientations : ndarray, shape (n_sources, 3)
-        The true orientations, unit vectors in the head frame.
+        The true orientations, unit vectors in the head frame; for a patch, that of its
+        net current.
     time_courses : ndarray, shape (n_sources, n_times)
-        The true moments, averaged over trials, in A m.
+        The true moments, averaged over trials, in A m. That of a patch adds up the
+        sizes of its currents, some of which cancel.
     trial_time_courses : ndarray, shape (n_trials, n_sources, n_times)
         The true moments in each trial, in A m.
+    patches : list of ndarray, shape (n_points, 3)
+        The active points of each source, in metres in the head frame.
+    gain : ndarray, shape (n_channels, n_sources)
+        The true field of each source, for a moment of 1 A m.
     """
 
     evoked: mne.Evoked
@@ -45,6 +55,8 @@ class Simulation:
     orientations: Array = field(repr=False)
     time_courses: Array = field(repr=False)
     trial_time_courses: Array = field(repr=False)
+    patches: list[Array] = field(default_factory=list, repr=False)
+    gain: Array = field(default_factory=lambda: np.empty((0, 0)), repr=False)
 
 
 def simulate(
@@ -59,14 +71,16 @@ def simulate(
     tmax: float = 0.3,
     noise: str = "brain",
     off_grid: bool = False,
+    extent: ArrayLike = 0.0,
+    head_errors: bool | HeadErrors = False,
     random_state: int | np.random.Generator | None = 0,
 ) -> Simulation:
-    """Simulate trials of a few dipoles in noise.
+    """Simulate trials of a few dipoles or patches in noise.
 
     Parameters
     ----------
     head : TemplateHead
-        The head, from :func:`template_head`.
+        The head, from :func:`template_head` or :func:`individual_head`.
     sources : int | array-like, shape (n_sources, 3)
         How many sources to draw, at least 20 mm apart, from the three quarters of the
         brain that the sensors see best; 0 gives noise alone. Or positions, in metres
@@ -93,9 +107,15 @@ def simulate(
         channels and samples. Either has about 5 µV, 200 fT or 40 fT/cm in one trial.
     off_grid : bool
         Whether the sources lie between the locations of ``head.forward``, as real
-        ones do, rather than on them.
+        ones do, rather than on them. With patches or head errors they always do.
+    extent : float | array-like, shape (n_sources,)
+        The radius of each source along the cortex, in metres; 0 is a point.
+    head_errors : bool | HeadErrors
+        How the head that makes the data differs from ``head.forward``. True gives the
+        ordinary errors of coregistration, skull and sensors, ``HeadErrors()``. False
+        simulates in the solver's own model, which flatters every method.
     random_state : int | numpy.random.Generator | None
-        The seed of sources and noise.
+        The seed of sources, noise and head errors.
 
     Returns
     -------
@@ -105,6 +125,11 @@ def simulate(
     check_type("head", head, TemplateHead, "a head from template_head()")
     check_option("noise", noise, ("brain", "white"))
     check_number("n_trials", n_trials, 1, integer=True)
+    check_type("head_errors", head_errors, (bool, HeadErrors), "a bool or a HeadErrors")
+    errors = HeadErrors() if head_errors is True else head_errors or NO_ERRORS
+    exact = not (
+        head_errors or np.any(extent) or (off_grid and head.shape.seed is not None)
+    )
     if snr_db is not None:
         check_number("snr_db", snr_db)
     rng = np.random.default_rng(random_state)
@@ -113,12 +138,20 @@ def simulate(
         background = make_background(head.info, brain_gain)
         dipoles = (
             _scattered(head)
-            if off_grid
+            if off_grid or not exact
             else dipoles_of(head.forward, head.info.ch_names)
         )
         dipoles = dipoles.take(choose(sources, dipoles, background.whitener, rng))
         dipoles = _oriented(dipoles, orientations)
-        gain = reference(head.info) @ dipoles.gain()
+        extents = _extents(extent, len(dipoles.positions), head.forward["src"])
+        patches = grow(dipoles, extents, head.forward["src"], orientations is not None)
+        if exact:
+            gain = reference(head.info) @ dipoles.gain()
+        else:
+            # A stream of its own leaves sources and noise as they are without errors.
+            own = rng.spawn(1)[0]
+            patches = tilted(patches, errors.tilt * (orientations is None), own)
+            gain = reference(head.info) @ true_gain(head, patches, errors, own)
         times, moments = _moments(
             head.info, time_courses, gain.shape[1], tmin, tmax, rng
         )
@@ -132,13 +165,47 @@ def simulate(
         epochs = mne.EpochsArray(data, info, tmin=times[0], event_id={"simulated": 1})
         noise_cov = _estimated_covariance(info, background, rng)
         trials = np.broadcast_to(moments, (n_trials, *moments.shape[-2:]))
-        truth = dipoles.positions, dipoles.orientations, trials.mean(axis=0), trials
-        return Simulation(epochs.average(), epochs, noise_cov, *truth)
+        return Simulation(
+            epochs.average(),
+            epochs,
+            noise_cov,
+            np.reshape([patch.centre for patch in patches], (-1, 3)),
+            template.unit(np.reshape([p.moments.sum(0) for p in patches], (-1, 3))),
+            trials.mean(axis=0),
+            trials,
+            [patch.positions for patch in patches],
+            gain,
+        )
 
 
 def _scattered(head: TemplateHead) -> Dipoles:
+    """Return dipoles on no grid. Their fields are those in the template's head."""
     on_cortex = head.forward["src"].kind == "surface"
-    return dipoles_of(scattered_forward(head.sensors, on_cortex), head.info.ch_names)
+    found = dipoles_of(scattered_forward(head.sensors, on_cortex), head.info.ch_names)
+    if head.shape.seed is None:
+        return found
+    to_mri, to_head = template.head_to_mri(), invert_transform(head.trans)
+    points = apply_trans(to_mri, found.positions)
+    normals = head.shape.normals(points, apply_trans(to_mri, found.orientations, False))
+    return replace(
+        found,
+        positions=apply_trans(to_head, head.shape.brain(points)),
+        orientations=apply_trans(to_head, normals, move=False),
+    )
+
+
+def _extents(extent: ArrayLike, n_sources: int, src: mne.SourceSpaces) -> Array:
+    radii = np.asarray(extent, float)
+    if radii.shape not in ((), (n_sources,)) or not np.all(
+        (radii >= 0) & (radii <= 0.1)
+    ):
+        raise ValueError(
+            "extent must be a radius of 0 to 0.1 m, or one for each of the "
+            f"{n_sources} sources, got {extent!r}."
+        )
+    if radii.any() and src.kind != "surface":
+        raise ValueError("extent needs a head with a cortex, such as spacing='oct5'.")
+    return np.broadcast_to(radii, n_sources)
 
 
 def _oriented(dipoles: Dipoles, orientations: ArrayLike | None) -> Dipoles:

@@ -4,7 +4,7 @@ import mne
 import numpy as np
 from mne.transforms import apply_trans, invert_transform, translation
 
-from ..anatomy import template as anatomy
+from ..anatomy import template
 
 # Where the device's origin lies in the head frame (m) when the head is seated.
 _HELMETS = {
@@ -27,9 +27,9 @@ def _helmet(name: str, sfreq: float) -> mne.io.RawArray:
 def _cap(name: str) -> mne.channels.DigMontage:
     montage = mne.channels.make_standard_montage(name)
     info = mne.create_info(montage.ch_names, 1000.0, "eeg").set_montage(montage)
-    to_mri = anatomy.head_to_mri()
+    to_mri = template.head_to_mri()
     nominal = apply_trans(to_mri, np.array([ch["loc"][:3] for ch in info["chs"]]))
-    seated = apply_trans(invert_transform(to_mri), anatomy.onto_scalp(nominal))
+    seated = apply_trans(invert_transform(to_mri), template.onto_scalp(nominal))
     landmarks = info.get_montage().get_positions()
     return mne.channels.make_dig_montage(
         dict(zip(montage.ch_names, seated, strict=True)),

@@ -6,6 +6,7 @@ from numbers import Integral
 import mne
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
 from ..kernels.types import Array
@@ -30,6 +31,46 @@ class Dipoles:
         return Dipoles(
             self.positions[picks], self.orientations[picks], self.fields[:, picks]
         )
+
+
+@dataclass(frozen=True)
+class Patch:
+    """The currents of one source of unit strength; a point has only one."""
+
+    positions: Array  # (n, 3)
+    moments: Array  # (n, 3), whose lengths sum to 1
+
+    @property
+    def centre(self) -> Array:
+        """The centre of mass."""
+        return np.linalg.norm(self.moments, axis=1) @ self.positions
+
+
+def grow(
+    dipoles: Dipoles, extents: Array, src: mne.SourceSpaces, oriented: bool
+) -> list[Patch]:
+    """Spread each dipole evenly over the cortex within a radius of it."""
+    patches = []
+    for position, direction, extent in zip(
+        dipoles.positions, dipoles.orientations, extents, strict=True
+    ):
+        if extent == 0:
+            patches.append(Patch(position[None], direction[None]))
+            continue
+        gaps = [np.linalg.norm(part["rr"] - position, axis=1) for part in src]
+        side = np.argmin([gap.min() for gap in gaps])
+        points, triangles = src[side]["rr"], src[side]["tris"]
+        edges = mne.surface.mesh_dist(triangles, points)
+        reach = dijkstra(edges, indices=gaps[side].argmin(), limit=extent)
+        corners = points[triangles[np.isfinite(reach[triangles]).sum(axis=1) > 1]]
+        if not len(corners):  # narrower than the mesh
+            patches.append(Patch(position[None], direction[None]))
+            continue
+        moments = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+        areas = np.linalg.norm(moments, axis=1, keepdims=True)
+        moments = areas * direction if oriented else moments
+        patches.append(Patch(corners.mean(axis=1), moments / areas.sum()))
+    return patches
 
 
 def dipoles_of(forward: mne.Forward, names: list[str]) -> Dipoles:
