@@ -12,6 +12,7 @@ from ..adapter.recording import CHUNK, parts_of, read_raw, read_trials
 from ..kernels.types import Array
 from ..utils.types import Estimate, Instance
 from .model import Model
+from .spreading import placing
 
 _Recording: TypeAlias = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
 
@@ -36,7 +37,11 @@ def _stretches(
 
 
 def estimates(
-    model: Model, names: list[str], inst: Instance, request: Request
+    model: Model,
+    names: list[str],
+    inst: Instance,
+    request: Request,
+    scatter: float | None = None,
 ) -> Iterator[Estimate]:
     """Yield the estimate of each average, epoch or continuous recording."""
     sources, active = model.sources, model.active
@@ -44,6 +49,9 @@ def estimates(
         request.locations, active, assume_unique=True, return_indices=True
     )
     keep = slice(None) if len(found) == len(active) else found
+    if scatter is not None:  # a source outside a label may reach into it
+        locations, rows, keep = active, np.arange(len(request.locations)), slice(None)
+    spread = placing(model, scatter)
     for part in parts_of(inst):
         samples, sfreq = request.samples(part), part.info["sfreq"]
         first = 0.0 if isinstance(part, mne.io.BaseRaw) else part.times[0]
@@ -54,6 +62,8 @@ def estimates(
                 values = model.components(data, times, sfreq, keep)
                 values = values[..., skip : samples.stop - low]
                 values = sources.orient(values, locations, request.pick_ori)
+                if scatter is not None:
+                    values = spread(values)[request.locations]
                 out[rows, ..., at : at + values.shape[-1]] = values
             tmin = first + samples.start / sfreq
             yield sources.estimate(out, tmin, 1 / sfreq, request.locations)

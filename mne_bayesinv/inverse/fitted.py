@@ -13,11 +13,13 @@ from ..adapter.output import make_request
 from ..adapter.recording import Instance, parts_of, read_trials
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_type
-from ..utils.types import PathLike, Verbose
+from ..utils.types import Estimate, PathLike, Spread, Verbose
 from . import applying, description, files
 from .details import Details, Shortcuts, as_dict
 from .model import Model
+from .power import evoked_power
 from .regions import CredibleRegion, credible_regions
+from .spreading import placing, scatter_of
 
 _Details = TypeVar("_Details", bound=Details, covariant=True)
 
@@ -108,6 +110,7 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
         inst: Instance,
         *,
         pick_ori: str | None = None,
+        spread: Spread = False,
         label: Any = None,
         start: int | None = None,
         stop: int | None = None,
@@ -127,6 +130,12 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
             None gives the magnitude, or the signed amplitude if orientations are
             fixed; ``"normal"`` the component along the cortical normal; ``"vector"``
             all three, in the head frame.
+        spread : bool | "group" | float
+            True spreads each source over the places where it may be, in proportion to
+            their probability, and keeps its total. For maps that are compared across
+            subjects, ``"group"`` adds an anatomical scatter of 7 mm along each axis,
+            and a number adds that standard deviation, in metres. A distributed
+            estimate stays as it is. See :doc:`/groups`.
         label : Label | BiHemiLabel | str | list | None
             Return only these labels, or volumes of the source space by name.
         start, stop : int | None
@@ -147,10 +156,41 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
         request = make_request(
             inst, sources, pick_ori, label, start, stop, return_generator
         )
-        estimates = applying.estimates(self._model, self.ch_names, inst, request)
+        estimates = applying.estimates(
+            self._model, self.ch_names, inst, request, scatter_of(spread)
+        )
         if isinstance(inst, mne.Evoked | mne.io.BaseRaw):
             return next(estimates)
         return estimates if return_generator else list(estimates)
+
+    def evoked_power(
+        self, inst: mne.Evoked | mne.BaseEpochs, *, spread: Spread = False
+    ) -> Estimate:
+        """Estimate the power of the evoked response, without that of the noise.
+
+        The magnitude that :meth:`apply` returns is larger for an average of fewer
+        trials. The expectation of this measure does not depend on their number, so it
+        can be negative where there is no response.
+
+        Parameters
+        ----------
+        inst : instance of mne.Evoked | instance of mne.Epochs
+            One condition. Epochs give the mean product of different trials, which needs
+            no model of the noise. For an Evoked the noise is taken to be the fit's
+            ``noise_cov`` divided by ``inst.nave``.
+        spread : bool | "group" | float
+            As in :meth:`apply`; each source keeps its total power.
+
+        Returns
+        -------
+        power : source estimate
+            Summed over orientations, in squared ``units``.
+        """
+        check_type("inst", inst, (mne.Evoked, mne.BaseEpochs), "an Evoked or Epochs")
+        self._check_data(inst)
+        model, place = self._model, placing(self._model, scatter_of(spread))
+        power = place(evoked_power(model, self.noise_cov, inst))
+        return model.sources.estimate(power, inst.times[0], 1 / inst.info["sfreq"])
 
     def _check_data(self, inst: Instance) -> None:
         for part in parts_of(inst):

@@ -27,6 +27,7 @@ NoiseCov: TypeAlias = mne.Covariance | HasCovariance | None
 Loose: TypeAlias = Literal["auto"] | float | dict[str, float]
 Rank: TypeAlias = Literal["info", "full"] | dict[str, int] | None
 PickOri: TypeAlias = Literal["normal", "vector"] | None
+Spread: TypeAlias = bool | Literal["group"] | float
 Verbose: TypeAlias = bool | str | int | None
 PathLike: TypeAlias = str | os.PathLike[str]
 Warn: TypeAlias = Callable[[str], None]  # takes the text of a warning
