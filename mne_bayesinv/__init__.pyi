@@ -46,5 +46,8 @@ from .methods.scanning.saketini import make_saketini as make_saketini
 from .methods.smap import apply_smap as apply_smap
 from .methods.smap import make_smap as make_smap
 from .report import add_to_report as add_to_report
+from .stats.clusters import Cluster as Cluster
+from .stats.clusters import GroupContrast as GroupContrast
+from .stats.compare import compare_conditions as compare_conditions
 
 __version__: str

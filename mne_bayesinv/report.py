@@ -13,10 +13,11 @@ from .anatomy.subject import Anatomy
 from .inverse.description import summary
 from .inverse.fitted import BayesianInverse
 from .utils.checks import check_type, warn
-from .utils.types import PathLike
+from .utils.types import Estimate, PathLike
 from .viz import (
     connectivity,
     evidence_map,
+    groups,
     noise_models,
     power_changes,
     priors,
@@ -40,6 +41,7 @@ def add_to_report(
     inverse: Any,
     evoked: mne.Evoked | Sequence[mne.Evoked] | None = None,
     *,
+    src: mne.SourceSpaces | mne.Forward | None = None,
     title: str | None = None,
     section: str | None = None,
     tags: str | Sequence[str] = ("bayesinv",),
@@ -57,10 +59,12 @@ def add_to_report(
     report : instance of mne.Report
         The report.
     inverse : instance of BayesianInverse | other result
-        A fit of any method; or a noise model, a dual-state image or a result of
-        :mod:`mne_bayesinv.connectivity`.
+        A fit of any method; or a contrast across subjects, a source estimate, a noise
+        model, a dual-state image or a result of :mod:`mne_bayesinv.connectivity`.
     evoked : instance of mne.Evoked | list of mne.Evoked | None
         For a fit, the average or averages whose sources are shown.
+    src : instance of mne.SourceSpaces | instance of mne.Forward | None
+        For a source estimate, where its locations are.
     title : str | None
         The entry's title; by default the method and the condition.
     section : str | None
@@ -91,6 +95,9 @@ def add_to_report(
         )
         conditions = ", ".join(filter(None, (one.comment for one in averages)))
         default = ": ".join(filter(None, [inverse.method, conditions]))
+    elif isinstance(inverse, Estimate):
+        items = groups.map_items(groups.map_of(inverse, src, folder))
+        default = "Source estimate"
     else:
         items, default = _topic_items(inverse, folder), ""
     parts = []
@@ -111,6 +118,7 @@ def _topic_items(result: Any, subjects_dir: PathLike | None) -> Iterator[Item]:
     """Yield what the modules of ``viz`` have to show for a result."""
     yield from connectivity.report_items(result)
     yield from evidence_map.report_items(result, subjects_dir)
+    yield from groups.report_items(result, subjects_dir)
     yield from noise_models.report_items(result)
     yield from power_changes.report_items(result, subjects_dir)
     yield from priors.report_items(result)

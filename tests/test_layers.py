@@ -19,7 +19,7 @@ LAYERS = [
     {"noise", "priors", "anatomy"},
     {"inverse"},
     {"methods"},
-    {"connectivity", "batch"},
+    {"connectivity", "batch", "stats"},
     {"cli", "report", "viz", "simulation", "metrics", "__main__"},
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}

@@ -2,47 +2,79 @@
 A study of many subjects
 ========================
 
-Fit each subject alone with ``fit_many``, and then all together with
-``make_group_champagne``.
+This tutorial fits every subject of a study with ``fit_many``, tests where two
+conditions differ, and then asks which sources the subjects share. :doc:`/groups`
+explains the methods.
 """
 
 # %%
-# Eight subjects have the same two sources, each with its own time courses and with too
-# much noise.
-
-import tempfile
-import warnings
-
+# The study
+# ---------
+# Ten subjects have two sources each. As in real brains, their places differ by about
+# 10 mm from those of the average subject, and no head is quite like its model. The left
+# source responds more strongly to 20 rare stimuli than to 60 frequent ones.
 import mne
+import numpy as np
 
 import mne_bayesinv as mb
 
 mne.set_log_level("warning")
 head = mb.simulation.template_head("biosemi64", "oct5")
-places = mb.simulation.simulate(head, 2, random_state=1).positions
-sims = {
-    f"sub-{number:02d}": mb.simulation.simulate(
-        head, places, snr_db=-10, random_state=number
+places = np.array([[-0.045, 0.01, 0.09], [0.05, 0.01, 0.055]])
+times = np.arange(-50, 76) / head.info["sfreq"]
+waves = 40e-9 * np.exp(-0.5 * ((times - [[0.18], [0.1]]) / 0.025) ** 2)
+gains = np.ones((80, 2, 1))
+gains[:20, 0] = 1.6
+
+rng, evokeds, covs = np.random.default_rng(0), {}, {}
+for name in (f"sub-{number:02d}" for number in range(1, 11)):
+    sim = mb.simulation.simulate(
+        head,
+        places + rng.normal(0, 0.006, (2, 3)),
+        time_courses=gains * waves,
+        snr_db=None,
+        head_errors=True,
+        random_state=rng,
     )
-    for number in range(1, 9)
-}
+    rare, frequent = sim.epochs[:20].average(), sim.epochs[20:].average()
+    rare.comment, frequent.comment = "rare", "frequent"
+    evokeds[name], covs[name] = [rare, frequent], sim.noise_cov
 
 # %%
-# Jobs hold objects or paths. With an output folder, a second call redoes nothing.
-
-jobs = {name: (sim.evoked, head.forward, sim.noise_cov) for name, sim in sims.items()}
-with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-    warnings.filterwarnings("ignore", "No source stands out")
-    fits = mb.fit_many(mb.make_champagne, jobs, out_dir=folder)
-    print("Sources found:", [int((fit.source_variance > 0).sum()) for fit in fits])
-    print("Up to date:", mb.fit_many(mb.make_champagne, jobs, out_dir=folder).reused)
+# One fit for each subject
+# ------------------------
+# Both conditions go into one fit, so that it favours neither. In a real study the jobs
+# would hold paths, and ``out_dir`` would keep the fits (see :doc:`/studies`).
+jobs = {name: (evokeds[name], head.forward, covs[name]) for name in evokeds}
+fits = mb.fit_many(mb.make_champagne, jobs)
 
 # %%
-# In a group fit the subjects' evidence adds up, and each gets a fit of its own back.
+# A grand average
+# ---------------
+# The subjects' sources hardly ever lie on the same location, so each is spread over the
+# places where it may be before the maps are averaged.
+stcs = [fits[name].apply(evokeds[name][0], spread="group") for name in evokeds]
+mb.viz.plot_sources(
+    1e9 * np.mean(stcs), src=head.forward, subjects_dir=head.subjects_dir
+)
 
-evokeds, forwards, covs = zip(*jobs.values(), strict=True)
-inverses = mb.make_group_champagne(evokeds, forwards, covs)
-for region in inverses[0].credible_regions():
-    print(region, "holds a true source:", region.contains(places).any())
+# %%
+# The test
+# --------
+# We look for clusters in space and time, in bins of 40 ms. These subjects share the
+# template's source space. With individual MRIs, pass fsaverage's as ``src``, and every
+# subject is morphed to it.
+contrast = mb.compare_conditions(
+    fits, evokeds, ("rare", "frequent"), tstep=0.04, subjects_dir=head.subjects_dir
+)
+print("The effect was put at MNI", head.to_mni(places[0]).round())
+contrast.to_data_frame()
 
-mb.viz.plot_time_courses(inverses[0], evokeds[0])
+# %%
+# The figure shows the t-values of the significant clusters.
+mb.viz.plot_sources(contrast)
+
+# %%
+# A report gets the table, the maps and both conditions' time courses in each cluster.
+report = mne.Report(title="Oddball study")
+mb.add_to_report(report, contrast)

@@ -225,3 +225,18 @@ def read_sources(forward: mne.Forward, loose: Loose = "auto") -> Sources:
         frames = normals[:, None]
     positions = np.array(forward["source_rr"], float)
     return Sources(src, forward["mri_head_t"].copy(), positions, frames)
+
+
+def sources_of(src: mne.SourceSpaces | mne.Forward) -> Sources:
+    """Lay out a forward model's locations, or those of a space in the MRI frame."""
+    check_type("src", src, (mne.SourceSpaces, mne.Forward), "SourceSpaces or a Forward")
+    if isinstance(src, mne.Forward):
+        return read_sources(src)
+    if src[0]["coord_frame"] != FIFF.FIFFV_COORD_MRI:
+        raise ValueError(
+            "src is in the head frame, and does not say where the MRI lies. Pass the "
+            "forward model itself, or its source space as it was set up."
+        )
+    positions = np.concatenate([space["rr"][space["vertno"]] for space in src])
+    frames = np.concatenate([_normals(space) for space in src])[:, None]
+    return Sources(src, mne.Transform("mri", "head"), positions.astype(float), frames)

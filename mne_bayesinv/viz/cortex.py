@@ -140,6 +140,7 @@ def draw_cortex(
     anatomy: Anatomy,
     label: str,
     marks: Sequence[Mark],
+    signed: bool = False,
 ) -> Figure:
     """Draw a map and numbered sources on the outer and inner side of each half."""
     if not has_cortex(sources, anatomy):
@@ -156,7 +157,7 @@ def draw_cortex(
     figure, axes = subplots(
         2, len(surfaces), height=3.9, width=0.6 + 2.7 * len(surfaces), squeeze=False
     )
-    scale = None if values is None else color_scale(values)
+    scale = None if values is None else color_scale(values, signed)
     for column, (hemi, surface) in zip(axes.T, surfaces.items(), strict=True):
         colors = np.where(surface.sulcal[:, None], 0.76, 0.93) * np.ones(3)
         if values is not None and scale is not None:

@@ -5,8 +5,10 @@ from matplotlib.figure import Figure
 
 from ..anatomy.subject import Anatomy
 from ..inverse.fitted import BayesianInverse
+from ..stats.clusters import GroupContrast
 from ..utils.checks import check_option
-from ..utils.types import PathLike
+from ..utils.types import Estimate, PathLike
+from . import groups
 from .cortex import draw_cortex
 from .findings import Findings, Regions, anatomy_of, find, regions_of
 from .paint import Mark
@@ -15,26 +17,31 @@ from .style import finish, source_units
 
 
 def plot_sources(
-    inverse: BayesianInverse,
-    evoked: mne.Evoked,
+    inverse: BayesianInverse | GroupContrast | Estimate,
+    evoked: mne.Evoked | None = None,
     *,
+    src: mne.SourceSpaces | mne.Forward | None = None,
     view: str = "auto",
     level: float | None = 0.9,
     subjects_dir: PathLike | None = None,
     show: bool = True,
 ) -> Figure:
-    """Plot where a fit puts the sources of an average.
+    """Plot where a fit puts the sources of an average, or any other map.
 
     A sparse fit is drawn as discs, numbered from the strongest, whose area grows with
     amplitude. Any other is drawn as a map of the root mean square over the fit's
-    window, with its strongest peaks numbered.
+    window, with its strongest peaks numbered. A contrast shows the t-values of its
+    clusters with p <= 0.05, and a source estimate each location's extreme over time.
 
     Parameters
     ----------
-    inverse : instance of BayesianInverse
-        The fit, on any kind of source space.
-    evoked : instance of mne.Evoked
-        The data.
+    inverse : BayesianInverse | GroupContrast | source estimate
+        A fit, a contrast across subjects, or an estimate such as a grand average or a
+        t-map, on any kind of source space.
+    evoked : instance of mne.Evoked | None
+        For a fit, the data.
+    src : instance of mne.SourceSpaces | instance of mne.Forward | None
+        For a source estimate, where its locations are.
     view : "auto" | "glass" | "cortex" | "head"
         ``"glass"`` is a glass brain in MNI space; it needs the ``viz`` extra and the
         subject's ``mri/T1.mgz`` and ``mri/transforms/talairach.xfm``. ``"head"``
@@ -56,15 +63,23 @@ def plot_sources(
         The figure.
     """
     check_option("view", view, ("auto", "glass", "cortex", "head"))
+    if isinstance(inverse, GroupContrast | Estimate):
+        shown = groups.map_of(inverse, src, subjects_dir)
+        _check_view(view, shown.anatomy)
+        return finish(groups.draw(shown, view), show)
     findings, anatomy = find(inverse, evoked), anatomy_of(inverse, subjects_dir)
+    _check_view(view, anatomy)
+    return finish(
+        draw_sources(findings, anatomy, regions_of(findings, level), view), show
+    )
+
+
+def _check_view(view: str, anatomy: Anatomy) -> None:
     if view == "glass" and anatomy.mri_to_mni is None:
         raise ValueError(
             "A glass brain needs the subject's mri/T1.mgz and "
             "mri/transforms/talairach.xfm. Pass subjects_dir, or use view='head'."
         )
-    return finish(
-        draw_sources(findings, anatomy, regions_of(findings, level), view), show
-    )
 
 
 def draw_sources(
