@@ -4,6 +4,8 @@ from . import noise as noise
 from . import priors as priors
 from . import simulation as simulation
 from . import viz as viz
+from .anatomy.forward import template_forward as template_forward
+from .anatomy.forward import template_subjects_dir as template_subjects_dir
 from .batch.study import FitResults as FitResults
 from .batch.study import fit_many as fit_many
 from .exceptions import BayesInvWarning as BayesInvWarning

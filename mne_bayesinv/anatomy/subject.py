@@ -3,17 +3,18 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import mne
 import nibabel
 import numpy as np
 from mne.transforms import apply_trans, invert_transform
+from scipy.spatial import KDTree
 
 from ..adapter.sources import Sources
 from ..kernels.types import Array
 from ..utils.checks import warn
 from ..utils.types import PathLike
+from . import atlas, template
 
 # The MRI frame of FreeSurfer's average subjects is MNI space.
 _TEMPLATES = ("fsaverage", *(f"fsaverage{order}" for order in range(3, 7)))
@@ -63,31 +64,47 @@ def find_anatomy(
     elif subjects_dir is not None:
         if not (root and root.is_dir()):
             raise FileNotFoundError(f"subjects_dir {subjects_dir} is not a folder.")
-        if subject:
+        if not is_template(src):
             warn(f"subjects_dir {root} has no subject {subject!r}, so no MRI is used.")
-    if to_mni is None and subject in _TEMPLATES:
-        to_mni = np.eye(4)
+    if subject in _TEMPLATES:
+        to_mni = np.eye(4) if to_mni is None else to_mni
+        offline = subject if subject == "fsaverage" else template.SUBJECT
+        folder = folder or template.complete_subject(offline)
     return Anatomy(folder, invert_transform(mri_head_t)["trans"], to_mni)
 
 
-def _parcels(anatomy: Anatomy, hemi: str, vertices: Array, size: int) -> list[str]:
-    """Return the names of cortical vertices in the Desikan-Killiany atlas."""
-    if path := anatomy.file(f"label/{hemi}.aparc.annot"):
-        parcel, _, names = nibabel.freesurfer.read_annot(path)
-        if len(parcel) == size:
-            return [
-                f"{names[index].decode()}-{hemi}" if index >= 0 else ""
-                for index in parcel[vertices]
-            ]
-    return [""] * len(vertices)
+def _annotation(path: Path, hemi: str) -> Array:
+    """Return the name of each vertex in a parcellation."""
+    parcels, _, names = nibabel.freesurfer.read_annot(path)
+    labels = ["" if name == b"unknown" else f"{name.decode()}-{hemi}" for name in names]
+    return np.array([*labels, ""], object)[parcels]
+
+
+def _parcels(anatomy: Anatomy, hemi: str, space: dict, vertices: Array) -> Array | str:
+    """Name cortical vertices by the subject's parcellation, or else the template's."""
+    annotation = f"label/{hemi}.aparc.annot"
+    if path := anatomy.file(annotation):
+        names = _annotation(path, hemi)
+        if len(names) == space["np"]:
+            return names[vertices]
+    if anatomy.mri_to_mni is None:
+        return ""
+    folder = template.complete_subject()
+    if not (folder / annotation).is_file():
+        return ""
+    white = KDTree(nibabel.freesurfer.read_geometry(folder / f"surf/{hemi}.white")[0])
+    nearest = white.query(anatomy.mni(space["rr"][vertices]))[1]
+    return _annotation(folder / annotation, hemi)[nearest]
 
 
 def _segments(anatomy: Anatomy, positions: Array) -> list[str]:
-    """Return the names of head positions in FreeSurfer's segmentation."""
+    """Return the names of head positions in the subject's segmentation or the atlas."""
     path = anatomy.file("mri/aparc+aseg.mgz", "mri/aseg.mgz")
+    if path is None and anatomy.mri_to_mni is not None and len(positions):
+        return atlas.volume_labels(anatomy.mni(positions))
     if path is None or not len(positions):
         return [""] * len(positions)
-    image: Any = nibabel.load(path)
+    image = nibabel.MGHImage.from_filename(path)
     to_voxel = np.linalg.inv(image.header.get_vox2ras_tkr())
     voxels = np.rint(apply_trans(to_voxel, anatomy.mri(positions))).astype(int)
     codes = np.asarray(image.dataobj)[*np.clip(voxels, 0, np.add(image.shape, -1)).T]
@@ -105,7 +122,7 @@ def atlas_labels(anatomy: Anatomy, sources: Sources, locations: Array) -> list[s
         space, here = sources.src[index], sources.space_index[locations] == index
         if space["type"] == "surf":
             vertices = sources.vertno[locations[here]]
-            labels[here] = _parcels(anatomy, hemisphere[here][0], vertices, space["np"])
+            labels[here] = _parcels(anatomy, hemisphere[here][0], space, vertices)
         elif space.get("seg_name"):
             labels[here] = space["seg_name"]
     return list(labels)

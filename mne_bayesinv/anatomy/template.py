@@ -1,6 +1,9 @@
 """A FreeSurfer subject put together from the files that MNE and nilearn ship."""
 
+import re
+from contextlib import suppress
 from functools import cache, partial
+from numbers import Real
 from pathlib import Path
 
 import mne
@@ -14,6 +17,7 @@ from scipy.spatial import ConvexHull, KDTree
 from ..kernels.boundary_elements import ray_weights
 from ..kernels.types import Array
 from ..utils.extras import require
+from . import atlas
 from .cache import cache_folder, cached
 
 SUBJECT = "fsaverage5"
@@ -68,13 +72,23 @@ def onto_scalp(points: Array) -> Array:
     return skull_centre() + weights @ offsets
 
 
-def depth(points: Array) -> Array:
-    """Return about how far points (MRI frame) lie below the inner skull, in metres."""
-    walls, offsets = boundaries()[0][2] - skull_centre(), points - skull_centre()
+def _beyond(surface: Array, points: Array) -> Array:
+    """Return how far points lie outside a surface, along rays from the centre."""
+    walls, offsets = surface - skull_centre(), points - skull_centre()
     gaps, nearest = KDTree(unit(walls)).query(unit(offsets), k=7)
     weights = gaps[:, -1:] - gaps  # they vanish where the neighbours change
-    radii = np.average(np.linalg.norm(walls, axis=1)[nearest], axis=1, weights=weights)
-    return radii - np.linalg.norm(offsets, axis=1)
+    radii = np.sum(np.linalg.norm(walls, axis=1)[nearest] * weights, 1) / weights.sum(1)
+    return np.linalg.norm(offsets, axis=1) - radii
+
+
+def depth(points: Array) -> Array:
+    """Return about how far points (MRI frame) lie below the inner skull, in metres."""
+    return -_beyond(boundaries()[0][2], points)
+
+
+def height(points: Array) -> Array:
+    """Return about how far points (MRI frame) lie above the scalp, in metres."""
+    return _beyond(scalp()["rr"], points)
 
 
 @cache
@@ -152,13 +166,13 @@ def write_talairach(scales: Array, path: Path) -> None:
     )
 
 
-def subjects_dir() -> Path:
+def subjects_dir(subject: str = SUBJECT) -> Path:
     """Return the subjects' folder, holding at least the MRI and the scalp."""
-    root = f"subjects/{SUBJECT}"
+    root = f"subjects/{subject}"
     cached(f"{root}/mri/T1.mgz", lambda path: write_mri(boundaries()[0], path))
     cached(f"{root}/mri/transforms/talairach.xfm", partial(write_talairach, np.ones(3)))
     cached(
-        f"{root}/bem/{SUBJECT}-head.fif", partial(mne.write_bem_surfaces, surfs=scalp())
+        f"{root}/bem/{subject}-head.fif", partial(mne.write_bem_surfaces, surfs=scalp())
     )
     return cache_folder() / "subjects"
 
@@ -173,16 +187,41 @@ def _write_values(gifti: str, path: Path) -> None:
     nibabel.freesurfer.write_morph_data(path, values)
 
 
-def add_cortex() -> None:
-    """Give the subject nilearn's fsaverage5 surfaces."""
+def add_cortex(subject: str = SUBJECT) -> None:
+    """Give the subject nilearn's fsaverage5 surfaces, and the atlas if it is there."""
     datasets = require("nilearn.datasets", "viz", "The template's cortex")
     files = datasets.fetch_surf_fsaverage("fsaverage5")  # part of nilearn's wheel
     for hemi, side in (("lh", "left"), ("rh", "right")):
-        stem = f"subjects/{SUBJECT}/surf/{hemi}"
+        stem = f"subjects/{subject}/surf/{hemi}"
         for name, key in _SURFACES.items():
             cached(f"{stem}.{name}", partial(_write_surface, files[f"{key}_{side}"]))
         for name in ("curv", "sulc"):
             cached(f"{stem}.{name}", partial(_write_values, files[f"{name}_{side}"]))
+        if atlas.is_installed():
+            annotation = f"subjects/{subject}/label/{hemi}.aparc.annot"
+            cached(annotation, partial(atlas.write_annotation, hemi))
+
+
+def complete_subject(
+    subject: str = SUBJECT, spacing: str | float | None = None
+) -> Path:
+    """Return the subject's folder. The cortex is optional, unless spacing needs it."""
+    with suppress(*(() if isinstance(spacing, str) else (ImportError,))):
+        add_cortex(subject)
+    with mne.use_log_level("warning"):
+        return subjects_dir(subject) / subject
+
+
+def spacing_name(spacing: str | float) -> str:
+    """Check the spacing of a source space, and return a name for its files."""
+    if isinstance(spacing, str) and re.fullmatch("oct[2-6]|ico[1-5]|all", spacing):
+        return spacing
+    if isinstance(spacing, Real) and 2 <= float(spacing) <= 50:
+        return f"{spacing:g}mm"
+    raise ValueError(
+        "spacing must be 'oct2' to 'oct6', 'ico1' to 'ico5', 'all', or a grid step "
+        f"of 2 to 50 mm, got {spacing!r}."
+    )
 
 
 def source_space(

@@ -97,7 +97,8 @@ def source_terms(
     vertices = surfaces.reshape(-1, 3)
     along = vertices @ moments.T - np.sum(positions * moments, axis=1)
     total = np.repeat(conductivities + np.r_[0, conductivities[:-1]], surfaces.shape[1])
-    return along / (2 * np.pi * total[:, None] * cdist(vertices, positions) ** 3)
+    reach = cdist(vertices, positions)
+    return along / (2 * np.pi * total[:, None] * reach * reach * reach)
 
 
 def ray_weights(rays: Array, vertices: Array, triangles: Array) -> Array:

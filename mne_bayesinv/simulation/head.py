@@ -1,10 +1,8 @@
 """The template head: sensors, a source space and their forward model."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
-from numbers import Real
 from pathlib import Path
 
 import mne
@@ -101,30 +99,14 @@ def template_head(
     The first call takes some seconds. Its files are kept in ``mne-bayesinv`` under
     ``XDG_CACHE_HOME`` (by default ``~/.cache``), which may be deleted at any time.
     """
-    name = spacing_name(sensors, spacing)
+    name = template.spacing_name(spacing)
     with mne.use_log_level("warning"):
         info = make_info(sensors, sfreq)
-        folder = template.subjects_dir()
-        if isinstance(spacing, str):
-            template.add_cortex()
+        folder = template.complete_subject(spacing=spacing).parent
         trans, bem = template.head_to_mri(), template.conductor().copy()
         src = partial(template.source_space, spacing, template.SUBJECT, folder, bem)
         forward = _forward(sensors, name, src)
     return TemplateHead(sensors, info, forward, template.SUBJECT, folder, trans, bem)
-
-
-def spacing_name(sensors: str, spacing: str | float) -> str:
-    """Check the arguments that name a head, and return the name of its spacing."""
-    if not isinstance(sensors, str):
-        raise TypeError(f"sensors must be a string, got {sensors!r}.")
-    if isinstance(spacing, str) and re.fullmatch("oct[2-6]|ico[1-4]|all", spacing):
-        return spacing
-    if isinstance(spacing, Real) and 2 <= float(spacing) <= 50:
-        return f"{spacing:g}mm"
-    raise ValueError(
-        "spacing must be 'oct2' to 'oct6', 'ico1' to 'ico4', 'all', or a grid step "
-        f"of 2 to 50 mm, got {spacing!r}."
-    )
 
 
 def _forward(

@@ -12,7 +12,7 @@ from ..anatomy import template
 from ..anatomy.cache import cached
 from ..kernels.types import Array
 from ..utils.checks import check_number
-from .head import TemplateHead, spacing_name
+from .head import TemplateHead
 from .sensors import make_info
 from .shape import Shape, conductor
 
@@ -54,7 +54,7 @@ def individual_head(
     scalp by 1.5 mm. Fiducials and electrodes turn around the brain by 3°, or 5 mm.
     """
     check_number("random_state", random_state, 0, integer=True)
-    name, shape = spacing_name(sensors, spacing), Shape(int(random_state))
+    name, shape = template.spacing_name(spacing), Shape(int(random_state))
     subject = f"simulated{random_state}"
     with mne.use_log_level("warning"):
         folder = _write_subject(subject, shape, isinstance(spacing, str))
@@ -101,8 +101,9 @@ def _write_subject(subject: str, shape: Shape, with_cortex: bool) -> Path:
     )
     if with_cortex:
         template.add_cortex()
-        for path in sorted(own.glob("surf/?h.*")):
-            cached(f"{root}/surf/{path.name}", partial(_write_surface, path, shape))
+        for path in own.glob("*/?h.*"):
+            name = f"{root}/{path.parent.name}/{path.name}"
+            cached(name, partial(_write_surface, path, shape))
     return folder
 
 

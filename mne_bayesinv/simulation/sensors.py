@@ -5,6 +5,7 @@ import numpy as np
 from mne.transforms import apply_trans, invert_transform, translation
 
 from ..anatomy import template
+from ..utils.checks import check_type
 
 # Where the device's origin lies in the head frame (m) when the head is seated.
 _HELMETS = {
@@ -40,6 +41,7 @@ def _cap(name: str) -> mne.channels.DigMontage:
 
 def make_info(sensors: str, sfreq: float) -> mne.Info:
     """Return the measurement info of a helmet, a cap, or ``"helmet+cap"``."""
+    check_type("sensors", sensors, str, "a string")
     names = sensors.split("+")
     helmets = [name for name in names if name in _HELMETS]
     caps = [name for name in names if name not in _HELMETS]

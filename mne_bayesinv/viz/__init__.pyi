@@ -1,3 +1,4 @@
+from .alignment import plot_alignment as plot_alignment
 from .connectivity import plot_connectivity as plot_connectivity
 from .connectivity import plot_connectivity_map as plot_connectivity_map
 from .diagnostics import plot_cost as plot_cost
