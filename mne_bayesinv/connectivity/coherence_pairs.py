@@ -2,55 +2,62 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Literal, get_args
 
 import numpy as np
 
-from ..kernels.coupling.coherence import (
-    CANONICAL,
-    FROM_COHERENCY,
-    coherence_measure,
-)
+from ..kernels.coupling.coherence import CANONICAL, FROM_COHERENCY, coherence_measure
 from ..kernels.coupling.spectra import cross_spectra
 from ..kernels.coupling.surrogates import Draw, rotation, shuffle_groups
 from ..kernels.types import Array
-from ..utils.types import Verbose
-from .interface import Estimate, container, each, library, measure, off_diagonal
+from ..utils.types import Band, Verbose
+from .interface import (
+    Container,
+    Statistic,
+    each,
+    library,
+    measure,
+    off_diagonal,
+)
 from .nodes import read_nodes
-from .signals import open_signals
+from .seeds import Seeds
+from .signals import Data, Inverse, Orientation, open_signals
 from .spectral import (
     USUAL_COMPONENTS,
     ZERO_LAG,
     Analysis,
+    Method,
+    Mode,
+    Summary,
     blur_caveat,
     check_method,
     plan,
 )
 
-_PHASE = ("plv", "pli", "wpli", "ciplv")
+_Phase = Literal["plv", "pli", "wpli", "ciplv"]
 
 
 @measure
 def coherence(
-    data: Any,
-    inverse: Any = None,
-    seeds: Any = None,
+    data: Data,
+    inverse: Inverse | None = None,
+    seeds: Seeds | None = None,
     *,
-    method: str = "corrected_imaginary",
+    method: Method | _Phase = "corrected_imaginary",
     fmin: float | None = None,
     fmax: float | None = None,
     faverage: bool = False,
-    mode: str = "multitaper",
+    mode: Mode = "multitaper",
     mt_bandwidth: float | None = None,
-    envelope: tuple[float, float] | None = None,
-    summary: str = "largest",
+    envelope: Band | None = None,
+    summary: Summary = "largest",
     n_components: int | None = None,
     sfreq: float | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
-    pick_ori: str = "max-power",
+    pick_ori: Orientation = "max-power",
     verbose: Verbose = None,
-) -> Estimate:
+) -> Statistic[Container]:
     """Compute the coherence of every pair of seeds.
 
     Parameters
@@ -93,8 +100,7 @@ def coherence(
         ``con.get_data("dense")`` reads [seed, target, frequency] and has a zero
         diagonal. Imaginary parts are positive where the seed leads.
     """
-    methods = (*FROM_COHERENCY, *CANONICAL, *_PHASE)
-    check_method(method, methods, summary, n_components, envelope)
+    check_method(method, get_args(_Phase), summary, n_components, envelope)
     compute = library().spectral_connectivity_epochs
     signals = open_signals(data, inverse, sfreq, tmin, tmax, pick_ori)
     analysis = plan(signals, fmin, fmax, faverage, mode, mt_bandwidth, envelope)
@@ -106,10 +112,8 @@ def coherence(
     analysis.check_estimates(n_trials, sum(sorted(map(len, groups))[-2:]))
     if method in ZERO_LAG:
         nodes.warn_of_leakage(f"That alone gives a high {method!r}.")
-    series = (
-        np.abs(analysis.carrier(nodes.trials)) if analysis.carrier else nodes.trials
-    )
-    series = series[..., analysis.window]
+    carrier = analysis.carrier
+    series = np.abs(carrier(nodes.trials)) if carrier else nodes.windowed
     own = _between_groups(series, groups, analysis, method, summary)
 
     def from_library(trials: Array, word: str) -> Array:
@@ -128,7 +132,7 @@ def coherence(
         return lower + lower.conj().swapaxes(0, 1)
 
     def values(draw: Draw) -> Array:
-        if method in _PHASE:
+        if method in get_args(_Phase):
             result = from_library(shuffle_groups(series, groups, draw), method)
             for x, y in nodes.copies() if method != "plv" else ():
                 result[x, y] = result[y, x] = 0  # the sign of rounding error
@@ -138,14 +142,10 @@ def coherence(
             result = FROM_COHERENCY[method](from_library(series, "cohy"))
         return analysis.averaged(off_diagonal(result))
 
-    attrs: dict[str, Any] = {"freqs": analysis.averaged(freqs), "spec_method": mode}
+    attrs: dict[str, object] = {"freqs": analysis.averaged(freqs), "spec_method": mode}
     attrs |= {"summary": summary} if method in CANONICAL else {}
-    attrs |= {"envelope": list(analysis.bands[0])} if analysis.carrier else {}
-    return Estimate(
-        each(values),
-        lambda result: container(result, nodes.names, method, n_trials, **attrs),
-        caveat=blur_caveat(signals, method),
-    )
+    attrs |= {"envelope": list(carrier.band)} if carrier else {}
+    return nodes.statistic(each(values), method, blur_caveat(signals, method), **attrs)
 
 
 def _between_groups(

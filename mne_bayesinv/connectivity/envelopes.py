@@ -1,39 +1,49 @@
 """Envelope correlation between seeds, and from a seed to the whole brain."""
 
-from collections.abc import Iterator, Sequence
-from functools import cache
-from typing import Any
+from collections.abc import Sequence
+from typing import Literal, get_args
 
+import mne
 import numpy as np
 
 from ..kernels.coupling.envelopes import envelope_correlations
 from ..kernels.coupling.surrogates import Draw, shuffle_groups
 from ..kernels.types import Array
-from ..utils.checks import check_option
-from ..utils.types import Verbose
-from .bands import analytic, as_band, settled, warn_of_few_cycles
-from .interface import Estimate, container, each, library, measure, off_diagonal
+from ..utils.checks import check_option, check_pass_band
+from ..utils.progress import progress
+from ..utils.types import Estimate, Verbose
+from .bands import BandPass, band_passes, warn_of_few_cycles
+from .interface import Container, Statistic, each, library, measure, off_diagonal
 from .nodes import read_nodes, read_seed
-from .signals import Signals, open_signals, open_sources
+from .seeds import Seed, Seeds
+from .signals import (
+    Data,
+    Inverse,
+    Orientation,
+    Signals,
+    SourceSignals,
+    open_signals,
+    open_sources,
+)
 
-_METHODS = ("residual", "narrowband_residual", "plain", "uncentered")
+_Method = Literal["residual", "narrowband_residual", "plain", "uncentered"]
 
 
 @measure
 def envelope_correlation(
-    data: Any,
-    inverse: Any = None,
-    seeds: Any = None,
+    data: Data,
+    inverse: Inverse | None = None,
+    seeds: Seeds | None = None,
     *,
     fmin: float,
     fmax: float,
-    method: str = "residual",
+    method: _Method | Literal["orthogonalized"] = "residual",
     sfreq: float | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
-    pick_ori: str = "max-power",
+    pick_ori: Orientation = "max-power",
     verbose: Verbose = None,
-) -> Estimate:
+) -> Statistic[Container]:
     """Correlate the envelopes of every pair of seeds, trial by trial.
 
     Whole trials are filtered, and the ends that the filter spoils are left out.
@@ -58,15 +68,13 @@ def envelope_correlation(
         The mean over trials. ``con.get_data("dense")`` reads [seed, target] and has
         a zero diagonal. The residual forms are not symmetric.
     """
-    check_option("method", method, (*_METHODS, "orthogonalized"))
+    check_option("method", method, (*get_args(_Method), "orthogonalized"))
     correlate = library().envelope_correlation
     signals = open_signals(data, inverse, sfreq, tmin, tmax, pick_ori)
-    band = as_band("fmin to fmax", (fmin, fmax), signals.sfreq)
-    carrier = analytic(band, signals)
-    window = settled(signals, [carrier])
-    nodes = read_nodes(signals, seeds, [band], least=2)
-    series, rows = carrier(nodes.trials)[..., window], np.eye(len(nodes.names))
-    _check_amount(series, method, band[0], signals.sfreq)
+    carrier = _carrier(signals, fmin, fmax)
+    nodes = read_nodes(signals, seeds, [carrier.band], least=2)
+    series, rows = carrier(nodes.trials), np.eye(len(nodes.names))
+    _check_trials(series, method)
     if caveat := _caveat(signals, method):
         nodes.warn_of_leakage("That alone correlates their envelopes.")
 
@@ -85,33 +93,30 @@ def envelope_correlation(
     def own(draws: Sequence[Draw]) -> Array:
         values = [
             envelope_correlations(lambda: series, seed, rows, method, draws)
-            for seed in series.swapaxes(0, 1)
+            for seed in progress(series.swapaxes(0, 1), description="Seeds")
         ]
         return np.stack(values, axis=1) * (1 - rows)
 
-    return Estimate(
-        each(from_library) if method in ("plain", "orthogonalized") else own,
-        lambda values: container(
-            values, nodes.names, f"envelope {method}", len(series), band=list(band)
-        ),
-        caveat=caveat,
+    evaluate = each(from_library) if method in ("plain", "orthogonalized") else own
+    return nodes.statistic(
+        evaluate, f"envelope {method}", caveat, band=list(carrier.band)
     )
 
 
 @measure
 def envelope_correlation_map(
-    epochs: Any,
-    inverse: Any,
-    seed: Any,
+    epochs: mne.BaseEpochs,
+    inverse: Inverse,
+    seed: Seed,
     *,
     fmin: float,
     fmax: float,
-    method: str = "residual",
+    method: _Method = "residual",
     tmin: float | None = None,
     tmax: float | None = None,
-    pick_ori: str = "max-power",
+    pick_ori: Orientation = "max-power",
     verbose: Verbose = None,
-) -> Estimate:
+) -> Statistic[Estimate]:
     """Map the correlation of a seed's envelope with that of every location.
 
     The sensors are filtered, and the kernel is applied to one trial and one block of
@@ -134,39 +139,40 @@ def envelope_correlation_map(
         The mean over trials, as one sample. It is zero at pruned locations, and for
         the residual forms at those collinear with the seed.
     """
-    check_option("method", method, _METHODS)
+    check_option("method", method, get_args(_Method))
     signals = open_sources(epochs, inverse, tmin, tmax, pick_ori)
-    band = as_band("fmin to fmax", (fmin, fmax), signals.sfreq)
-    carrier = analytic(band, signals)
-    window = settled(signals, [carrier])
-    moment = cache(lambda: signals.moment([band]))
-    own = carrier(read_seed(signals, seed, moment)[1].trials[:, 0])[:, window]
-    _check_amount(own, method, band[0], signals.sfreq)
-    rows = signals.rows(moment)
+    carrier = _carrier(signals, fmin, fmax)
+    own = carrier(read_seed(signals, seed, [carrier.band]).trials[:, 0])
+    _check_trials(own, method)
+    rows = signals.rows([carrier.band])
 
-    def stream() -> Iterator[Array]:
-        return (carrier(trial)[:, window] for trial in signals.trials())
+    def evaluate(draws: Sequence[Draw]) -> Array:
+        return envelope_correlations(
+            lambda: map(carrier, signals.trials()), own, rows, method, draws
+        )
 
-    return Estimate(
-        lambda draws: envelope_correlations(stream, own, rows, method, draws),
-        signals.estimate,
-        cost=1 + own.shape[1] // len(rows),
-        caveat=_caveat(signals, method),
-        sources=signals.kernel.sources,
+    return signals.map(
+        evaluate, 1 + own.shape[1] // len(rows), _caveat(signals, method)
     )
 
 
-def _check_amount(series: Array, method: str, freq: float, sfreq: float) -> None:
+def _carrier(signals: Signals, fmin: float, fmax: float) -> BandPass:
+    band = check_pass_band("fmin to fmax", (fmin, fmax), signals.sfreq)
+    [carrier] = band_passes(signals, [band])
+    warn_of_few_cycles(carrier.span, fmin, signals.sfreq)
+    return carrier
+
+
+def _check_trials(series: Array, method: str) -> None:
     if method == "residual" and len(series) < 2:
         raise ValueError(
             "method='residual' fits a slope at each frequency, which needs several "
             "trials. Use method='narrowband_residual'."
         )
-    warn_of_few_cycles(series.shape[-1], freq, sfreq)
 
 
 def _caveat(signals: Signals, method: str) -> str:
-    if signals.kernel is None or method not in ("plain", "uncentered"):
+    if not isinstance(signals, SourceSignals) or method not in ("plain", "uncentered"):
         return ""
     return (
         f"The test is against independence, so with method={method!r} the seed's own "

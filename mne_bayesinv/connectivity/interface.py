@@ -6,7 +6,16 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    Generic,
+    ParamSpec,
+    TypeAlias,
+    TypeVar,
+    cast,
+    get_args,
+)
 
 import mne
 import numpy as np
@@ -18,6 +27,12 @@ from ..utils.extras import require
 from ..utils.progress import progress
 from ..utils.types import Verbose
 
+if TYPE_CHECKING:
+    from mne_connectivity.base import BaseConnectivity
+
+Container: TypeAlias = "BaseConnectivity"
+#: The values (n_draws, ...) under some draws; a draw of None is the data as they are.
+Evaluate = Callable[[Sequence[Draw]], Array]
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
@@ -62,12 +77,11 @@ verbose : bool | str | int | None
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class Statistic(Generic[_R]):
     """A measure of some data, ready to be taken as it is or on surrogates."""
 
-    #: The values (n_draws, ...) under some draws; None is the data as they are.
-    evaluate: Callable[[Sequence[Draw]], Array]
-    wrap: Callable[[Array], Any]
+    evaluate: Evaluate
+    wrap: Callable[[Array], _R]
     #: The working values that one draw needs for each value of its result.
     cost: int = 1
     #: What a reader of a significance test should know.
@@ -78,7 +92,7 @@ class Estimate:
     sources: Sources | None = None
 
 
-def each(function: Callable[[Draw], Array]) -> Callable[[Sequence[Draw]], Array]:
+def each(function: Callable[[Draw], Array]) -> Evaluate:
     """Evaluate draws one at a time."""
     return lambda draws: np.stack(
         [function(draw) for draw in progress(draws, description="Surrogates")]
@@ -105,18 +119,19 @@ def documented(function: Callable[_P, _R]) -> Callable[_P, _R]:
     return call
 
 
-def measure(prepare: Callable[_P, Estimate]) -> Callable[_P, Any]:
+def measure(prepare: Callable[_P, Statistic[_R]]) -> Callable[_P, _R]:
     """Make the public function that takes a measure; ``significance`` can test it."""
 
     @documented
     @functools.wraps(prepare)
-    def take(*args: _P.args, **kwargs: _P.kwargs) -> Any:
-        estimate = prepare(*args, **kwargs)
-        return estimate.wrap(estimate.evaluate([None])[0])
+    def take(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        statistic = prepare(*args, **kwargs)
+        return statistic.wrap(statistic.evaluate([None])[0])
 
-    signature = inspect.signature(prepare).replace(return_annotation=Any)
+    [result] = get_args(prepare.__annotations__["return"])
+    signature = inspect.signature(prepare).replace(return_annotation=result)
     vars(take).update(_prepare=prepare, __signature__=signature)
-    take.__annotations__ = {**prepare.__annotations__, "return": Any}
+    take.__annotations__ = {**prepare.__annotations__, "return": result}
     return take
 
 
@@ -133,8 +148,8 @@ def container(
     *,
     freqs: Array | None = None,
     times: Array | None = None,
-    **attrs: Any,
-) -> Any:
+    **attrs: object,
+) -> Container:
     """Wrap values [from, to(, frequency)(, time)] with every ordered pair listed."""
     kind = {
         (False, False): "Connectivity",

@@ -5,7 +5,7 @@ normalisation are MNE's own.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -30,11 +30,12 @@ class Kernel:
     active: Array  # (n_active,), sorted locations; all others are silent
     weights: Array  # (n_active, n_orient, n_inputs)
     normals: Array  # (n_active, n_orient): the normal, or else up, in components
+    focal: bool = False  # each active location is a source of its own
 
     def along_normals(self) -> "Kernel":
         """Keep only the component along the normal."""
         weights = self.normals[:, None] @ self.weights
-        return Kernel(self.sources, self.active, weights, np.ones((len(weights), 1)))
+        return replace(self, weights=weights, normals=np.ones((len(weights), 1)))
 
 
 def operator_kernel(

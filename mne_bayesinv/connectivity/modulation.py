@@ -1,22 +1,22 @@
 """The modulation index between seeds, and over the whole brain."""
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import cache
-from typing import Any
+from collections.abc import Iterable, Sequence
 
+import mne
 import numpy as np
 
 from ..kernels.coupling.algebra import batches, divide
 from ..kernels.coupling.phase_amplitude import binned_amplitudes, divergence
 from ..kernels.coupling.surrogates import Draw, Pairing
 from ..kernels.types import Array
-from ..utils.checks import check_type, warn
-from ..utils.types import Verbose
-from .bands import as_band, as_bands
-from .interface import Estimate, container, library, measure
+from ..utils.checks import check_flag, check_pass_band, warn
+from ..utils.progress import progress
+from ..utils.types import Band, Estimate, Verbose
+from .interface import Container, Statistic, container, library, measure
 from .nodes import read_nodes, read_seed
 from .rhythms import Rhythms, check_bins, check_filled, plan
-from .signals import open_signals, open_sources
+from .seeds import Seed, Seeds
+from .signals import Data, Inverse, Orientation, open_signals, open_sources
 
 # Surrogates of a map exchange trials within groups of at least this many, so that
 # only one group is in memory.
@@ -25,12 +25,12 @@ _GROUP = 16
 
 @measure
 def modulation_index(
-    data: Any,
-    inverse: Any = None,
-    seeds: Any = None,
+    data: Data,
+    inverse: Inverse | None = None,
+    seeds: Seeds | None = None,
     *,
-    phase_band: Any,
-    amplitude_band: Any,
+    phase_band: Band | Sequence[Band],
+    amplitude_band: Band | Sequence[Band],
     duration: float | None = None,
     step: float | None = None,
     n_bins: int = 12,
@@ -38,9 +38,9 @@ def modulation_index(
     sfreq: float | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
-    pick_ori: str = "max-power",
+    pick_ori: Orientation = "max-power",
     verbose: Verbose = None,
-) -> Estimate:
+) -> Statistic["Container | list[Container]"]:
     """Measure how the phase of each seed modulates the amplitude of each.
 
     The index is the Kullback-Leibler divergence of the amplitude-phase diagram from a
@@ -72,34 +72,35 @@ def modulation_index(
         ``duration`` a time axis. A list of amplitude bands gives one container for
         each; ``con.attrs`` holds the ``"amplitude_band"``, and ``"normalized"``.
     """
-    _check_index(n_bins, normalize)
+    check_bins(n_bins)
+    check_flag("normalize", normalize)
     library()
     signals = open_signals(data, inverse, sfreq, tmin, tmax, pick_ori)
-    slow, many_slow = as_bands("phase_band", phase_band, signals.sfreq)
-    fast, many_fast = as_bands("amplitude_band", amplitude_band, signals.sfreq)
+    slow, many_slow = _as_bands("phase_band", phase_band, signals.sfreq)
+    fast, many_fast = _as_bands("amplitude_band", amplitude_band, signals.sfreq)
     rhythms = plan(signals, slow, fast, duration, step)
-    nodes = read_nodes(signals, seeds, rhythms.bands)
+    nodes = read_nodes(signals, seeds, rhythms.bands, least=1)
     rhythms.warn_of_harmonics(nodes)
     nodes.warn_of_leakage("Their cross-location coupling is a copy of the local one.")
     rows = np.eye(len(nodes.names))
 
     def evaluate(draws: Sequence[Draw]) -> Array:
         pairings = _pairings(draws, len(nodes.trials), rhythms)
-        phases = [one(nodes.trials)[..., rhythms.span] for one in rhythms.slow]
+        phases = [one(nodes.trials) for one in rhythms.slow]
         indices = []
-        for one in rhythms.fast:
-            carrier = one(nodes.trials)[..., rhythms.span]
+        for one in progress(rhythms.fast, description="Bands"):
+            carrier = one(nodes.trials)
             options = rows, False, rhythms.windows, pairings, n_bins
             tables = (binned_amplitudes(phase, carrier, *options) for phase in phases)
             indices.append(np.stack([_index(t, normalize) for t in tables], axis=-2))
-        return np.stack(indices, axis=1)
+        return np.stack(indices, axis=3)
 
-    def wrap(values: Array) -> Any:
-        values = values[..., slice(None) if many_slow else 0, :]
+    def wrap(values: Array) -> "Container | list[Container]":
+        values = np.moveaxis(values, 2, 0)[..., slice(None) if many_slow else 0, :]
         made = [
             container(
                 part[..., 0] if duration is None else part,
-                nodes.names,
+                nodes.all_names,
                 "modulation index",
                 len(nodes.trials),
                 freqs=np.mean(slow, axis=1) if many_slow else None,
@@ -113,26 +114,26 @@ def modulation_index(
         ]
         return made if many_fast else made[0]
 
-    return Estimate(evaluate, wrap, cost=4 * n_bins)
+    return Statistic(nodes.among_all(evaluate), wrap, cost=4 * n_bins)
 
 
 @measure
 def modulation_index_map(
-    epochs: Any,
-    inverse: Any,
-    seed: Any = None,
+    epochs: mne.BaseEpochs,
+    inverse: Inverse,
+    seed: Seed | None = None,
     *,
-    phase_band: tuple[float, float],
-    amplitude_band: tuple[float, float],
+    phase_band: Band,
+    amplitude_band: Band,
     duration: float | None = None,
     step: float | None = None,
     n_bins: int = 12,
     normalize: bool = False,
     tmin: float | None = None,
     tmax: float | None = None,
-    pick_ori: str = "max-power",
+    pick_ori: Orientation = "max-power",
     verbose: Verbose = None,
-) -> Estimate:
+) -> Statistic[Estimate]:
     """Map the modulation of every location's amplitude, by a seed's phase or its own.
 
     The sensors are filtered, and the kernel is applied to a few trials and one block of
@@ -157,38 +158,40 @@ def modulation_index_map(
         One sample for each window, at its middle; the peak index is the maximum over
         them. It is zero at pruned locations.
     """
-    _check_index(n_bins, normalize)
+    check_bins(n_bins)
+    check_flag("normalize", normalize)
     signals = open_sources(epochs, inverse, tmin, tmax, pick_ori)
-    slow = as_band("phase_band", phase_band, signals.sfreq)
-    fast = as_band("amplitude_band", amplitude_band, signals.sfreq)
+    slow = check_pass_band("phase_band", phase_band, signals.sfreq)
+    fast = check_pass_band("amplitude_band", amplitude_band, signals.sfreq)
     rhythms = plan(signals, [slow], [fast], duration, step)
-    moment, own = cache(lambda: signals.moment(rhythms.bands)), None
+    own = None
     if seed is not None:
-        own, nodes = read_seed(signals, seed, moment)
+        nodes = read_seed(signals, seed, rhythms.bands)
         rhythms.warn_of_harmonics(nodes)
-    if signals.focal:
+        own = nodes.rows
+    if signals.kernel.focal:
         warn(
             "A sparse fit to broadband data may have pruned sources whose only "
             "activity is weak and fast. The map is zero there."
         )
-    rows, times = signals.rows(moment), rhythms.times
+    rows, times = signals.rows(rhythms.bands), rhythms.times
 
     def evaluate(draws: Sequence[Draw]) -> Array:
-        table = _streamed(signals.trials, own, rows, rhythms, draws, n_bins)
+        table = _streamed(signals.trials(), own, rows, rhythms, draws, n_bins)
         return _index(table, normalize)[:, 0]
 
     tstep = times[1] - times[0] if len(times) > 1 else 1.0
-    return Estimate(
-        evaluate,
-        lambda values: signals.estimate(values, times[0], tstep),
-        cost=4 * n_bins,
-        sources=signals.kernel.sources,
-    )
+    return signals.map(evaluate, 4 * n_bins, axis=(times[0], tstep))
 
 
-def _check_index(n_bins: Any, normalize: Any) -> None:
-    check_bins(n_bins)
-    check_type("normalize", normalize, (bool, np.bool_), "True or False")
+def _as_bands(
+    name: str, bands: Band | Sequence[Band], sfreq: float
+) -> tuple[list[Band], bool]:
+    """Check a band or a list of them, and say whether it was a list."""
+    sequences = (tuple, list, np.ndarray)
+    many = isinstance(bands, sequences) and any(isinstance(b, sequences) for b in bands)
+    listed: Sequence[object] = bands if many else [bands]
+    return [check_pass_band(name, band, sfreq) for band in listed], many
 
 
 def _pairings(draws: Sequence[Draw], n_trials: int, rhythms: Rhythms) -> list[Pairing]:
@@ -197,7 +200,7 @@ def _pairings(draws: Sequence[Draw], n_trials: int, rhythms: Rhythms) -> list[Pa
 
 
 def _streamed(
-    trials: Callable[[], Iterable[Array]],
+    trials: Iterable[Array],
     seed: Array | None,
     rows: Array,
     rhythms: Rhythms,
@@ -205,11 +208,11 @@ def _streamed(
     n_bins: int,
 ) -> Array:
     table = np.zeros(())
-    for group in batches(trials(), _GROUP):
+    for group in batches(trials, _GROUP):
         if not np.ptp(group, axis=2).any(axis=1).all():
             raise ValueError("An epoch is flat, so it has no phase. Drop it.")
         slow, fast = (
-            np.stack([band(trial)[:, rhythms.span] for trial in series])
+            np.stack([band(trial) for trial in series])
             for band, series in (
                 (rhythms.slow[0], group if seed is None else seed @ group),
                 (rhythms.fast[0], group),

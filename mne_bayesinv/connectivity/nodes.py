@@ -1,18 +1,28 @@
 """The signed time courses of some seeds."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ..kernels.coupling.algebra import TINY, correlation, divide, principal_rows, root
+from ..kernels.coupling.surrogates import Draw
 from ..kernels.types import Array
 from ..utils.checks import check_number, some, warn
-from .mne_filters import Kernel
-from .seeds import find_series, find_sources, location_name, named_seeds
-from .signals import Band, Signals
+from ..utils.types import Band
+from .interface import Container, Evaluate, Statistic, container
+from .seeds import (
+    Seed,
+    Seeds,
+    find_series,
+    find_sources,
+    location_name,
+    named_seeds,
+    nearest_source,
+)
+from .signals import Signals, SourceSignals
 
 _LEAKY = 0.9  # a zero-lag correlation of two estimates that suggests one source
 
@@ -24,7 +34,11 @@ class Nodes:
     trials: Array  # (n_trials, n_series, n_times)
     groups: list[Array]  # the series of each seed
     names: list[str]
+    rows: Array  # (n_series, n_inputs), from the signals to the series
     signals: Signals
+    # The seeds above are those with any activity, which this mask marks among all.
+    active: Array
+    all_names: list[str]
 
     @property
     def windowed(self) -> Array:
@@ -45,90 +59,143 @@ class Nodes:
 
     def warn_of_leakage(self, consequence: str) -> None:
         """Warn of seeds that are copies of each other, or estimates that nearly are."""
-        pairs = self.copies() if self.signals.kernel is None else self.copies(_LEAKY)
+        estimated = isinstance(self.signals, SourceSignals)
+        pairs = self.copies(_LEAKY) if estimated else self.copies()
         if names := [f"{self.names[x]} and {self.names[y]}" for x, y in pairs]:
             warn(
                 f"The seeds {some(names)} are almost collinear, so they probably see "
                 f"one source. {consequence}"
             )
 
+    def among_all(self, evaluate: Evaluate) -> Evaluate:
+        """Give values (n_draws, seed, target, ...) zeros for the silent seeds."""
+        size, kept = len(self.active), np.flatnonzero(self.active)
+
+        def padded(draws: Sequence[Draw]) -> Array:
+            values = evaluate(draws)
+            out = np.zeros((len(values), size, size, *values.shape[3:]), values.dtype)
+            out[:, kept[:, None], kept] = values
+            return out
+
+        return padded
+
+    def statistic(
+        self, evaluate: Evaluate, method: str, caveat: str = "", **attrs: Any
+    ) -> Statistic[Container]:
+        """Make a measure between all seeds; ``attrs`` go to its container."""
+        wrap = partial(
+            container,
+            names=self.all_names,
+            method=method,
+            n_trials=len(self.trials),
+            **attrs,
+        )
+        return Statistic(self.among_all(evaluate), wrap, caveat=caveat)
+
 
 def read_nodes(
     signals: Signals,
-    seeds: Any,
+    seeds: Seeds | None,
     bands: Sequence[Band],
     n_components: int | None = 1,
     *,
     usual: int = 1,
-    least: int = 1,
+    least: int | None = None,
 ) -> Nodes:
     """Reduce each seed to its strongest components in some bands.
 
     With ``n_components=None`` a seed in source space has up to ``usual`` of them, and
-    a group of given series keeps its whole rank.
+    a group of given series keeps its whole rank. Silent seeds are left out with a
+    warning if ``least`` others remain; by default they are an error.
     """
     if n_components is not None:
         check_number("n_components", n_components, 1, integer=True)
-    if signals.kernel is None:
-        found = _series_rows(signals, seeds, bands, n_components)
+    if isinstance(signals, SourceSignals):
+        found = _source_rows(signals, seeds, bands, n_components or usual)
     else:
-        moment = cache(lambda: signals.moment(bands))
-        found = _source_rows(
-            signals, signals.kernel, seeds, moment, n_components or usual
-        )
-    if len(found) < least:
+        found = _series_rows(signals, seeds, bands, n_components)
+    if len(found) < (least or 1):
         raise ValueError(f"At least {least} seeds are needed, got {len(found)}.")
-    names, parts = zip(*found, strict=True)
-    rows = np.vstack(parts)
-    ends = np.cumsum([len(part) for part in parts])
+    names, sizes = (
+        np.array([name for name, _ in found]),
+        [len(part) for _, part in found],
+    )
+    rows, owner = (
+        np.vstack([part for _, part in found]),
+        np.repeat(range(len(found)), sizes),
+    )
+    trials = np.stack([rows @ trial for trial in signals.trials()])
+    varies = np.ptp(trials[..., signals.window], axis=-1).any(axis=0)
+    active = np.bincount(owner, varies, len(found)) > 0
+    if not active.all():
+        _report_silence(signals, seeds, names, active, least or len(found))
+    kept = active[owner]
+    groups = [np.flatnonzero(owner[kept] == seed) for seed in np.flatnonzero(active)]
+    trials = trials if kept.all() else trials[:, kept]
     nodes = Nodes(
-        np.stack([rows @ trial for trial in signals.trials()]),
-        np.split(np.arange(len(rows)), ends[:-1]),
-        list(names),
+        trials,
+        groups,
+        names[active].tolist(),
+        rows[kept],
         signals,
+        active,
+        names.tolist(),
     )
     _check_signed(nodes)
     return nodes
 
 
 def read_seed(
-    signals: Signals, seed: Any, moment: Callable[[], Array], most: int = 1
-) -> tuple[Array, Nodes]:
-    """Return the rows (n, n_inputs) and the time courses of the one seed of a map."""
-    assert signals.kernel is not None
-    [(name, rows)] = _source_rows(signals, signals.kernel, [seed], moment, most)
-    trials = np.stack([rows @ trial for trial in signals.trials()])
-    nodes = Nodes(trials, [np.arange(len(rows))], [name], signals)
-    _check_signed(nodes)
-    return rows, nodes
+    signals: SourceSignals, seed: Seed, bands: Sequence[Band], most: int = 1
+) -> Nodes:
+    """Read the one seed of a map."""
+    return read_nodes(signals, [seed], bands, most)
+
+
+def _report_silence(
+    signals: Signals, seeds: Seeds | None, names: Array, active: Array, least: int
+) -> None:
+    silent = some(names[~active])
+    if active.sum() >= least:
+        warn(
+            f"The seeds {silent} have no activity, as where a sparse fit has no "
+            "source. Their coupling is undefined, and is given as 0."
+        )
+        return
+    if isinstance(signals, SourceSignals) and seeds is not None:
+        seed = named_seeds(seeds)[active.argmin()][1]
+        name, where = find_sources(seed, signals.kernel)
+        if not len(where):
+            hint = nearest_source(seed, signals.kernel)
+            raise ValueError(f"The seed {name!r} has no active source.{hint}")
+    raise ValueError(f"These seeds are silent, or the window is one sample: {silent}.")
 
 
 def _source_rows(
-    signals: Signals, kernel: Kernel, seeds: Any, moment: Callable[[], Array], most: int
+    signals: SourceSignals, seeds: Seeds | None, bands: Sequence[Band], most: int
 ) -> list[tuple[str, Array]]:
+    kernel, found = signals.kernel, []
     if seeds is not None:
-        found = []
         for given, seed in named_seeds(seeds):
             name, where = find_sources(seed, kernel)
             found.append((given or name, where))
-    elif signals.focal:
-        found = [
-            (location_name(kernel.sources, location), np.array([index]))
-            for index, location in enumerate(kernel.active)
-        ]
+    elif kernel.focal:
+        for index, location in enumerate(kernel.active):
+            found.append((location_name(kernel.sources, location), np.array([index])))
     else:
         raise ValueError("seeds is needed, unless the inverse is a sparse fit.")
     out = []
     for name, where in found:
-        rows = np.concatenate(kernel.weights[where])
+        rows = kernel.weights[where].reshape(-1, kernel.weights.shape[-1])
         if len(rows) > 1:
-            rows = principal_rows(rows, kernel.normals[where].ravel(), moment(), most)
+            normals = kernel.normals[where].ravel()
+            rows = principal_rows(rows, normals, signals.shared_moment(bands), most)
         out.append((name, rows))
     return out
 
 
 def _series_rows(
-    signals: Signals, seeds: Any, bands: Sequence[Band], most: int | None
+    signals: Signals, seeds: Seeds | None, bands: Sequence[Band], most: int | None
 ) -> list[tuple[str, Array]]:
     if seeds is None and len(signals.names) > 4 * len(signals.times):
         raise ValueError(
@@ -159,10 +226,6 @@ def _check_signed(nodes: Nodes) -> None:
     trials = nodes.windowed
     flat = np.ptp(trials, axis=-1) == 0
     named = list(zip(nodes.names, nodes.groups, strict=True))
-    if silent := [name for name, group in named if flat[:, group].all()]:
-        raise ValueError(
-            f"These seeds are silent, or the window is one sample: {some(silent)}."
-        )
     if partly := [name for name, group in named if flat[:, group].any()]:
         raise ValueError(
             f"The seeds {some(partly)} are flat in the trials at "

@@ -1,7 +1,6 @@
 """Fast activity as a function of a slow rhythm's phase, and of time from its peaks."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,13 +8,14 @@ from numpy.typing import ArrayLike
 from ..kernels.coupling import phase_amplitude as kernel
 from ..kernels.coupling.algebra import root
 from ..kernels.types import Array
-from ..utils.checks import check_number
-from ..utils.types import Verbose
-from .bands import as_band
+from ..utils.checks import check_number, check_pass_band
+from ..utils.progress import progress
+from ..utils.types import Band, Verbose
 from .interface import documented
 from .nodes import read_nodes
 from .rhythms import check_bins, check_filled, plan
-from .signals import open_signals
+from .seeds import Seeds
+from .signals import Data, Inverse, Orientation, open_signals
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +37,8 @@ class AmplitudePhaseDiagram:
     """
 
     names: list[str]
-    phase_band: tuple[float, float]
-    amplitude_band: tuple[float, float]
+    phase_band: Band
+    amplitude_band: Band
     phases: Array = field(repr=False)
     mean: Array = field(repr=False)
     std: Array = field(repr=False)
@@ -78,7 +78,7 @@ class PhaseInformedTFR:
     """
 
     names: list[str]
-    phase_band: tuple[float, float]
+    phase_band: Band
     freqs: Array = field(repr=False)
     lags: Array = field(repr=False)
     data: Array = field(repr=False)
@@ -88,17 +88,17 @@ class PhaseInformedTFR:
 
 @documented
 def amplitude_phase_diagram(
-    data: Any,
-    inverse: Any = None,
-    seeds: Any = None,
+    data: Data,
+    inverse: Inverse | None = None,
+    seeds: Seeds | None = None,
     *,
-    phase_band: tuple[float, float],
-    amplitude_band: tuple[float, float],
+    phase_band: Band,
+    amplitude_band: Band,
     n_bins: int = 12,
     sfreq: float | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
-    pick_ori: str = "max-power",
+    pick_ori: Orientation = "max-power",
     verbose: Verbose = None,
 ) -> AmplitudePhaseDiagram:
     """Average the amplitude of each seed in bins of the phase of each.
@@ -122,13 +122,13 @@ def amplitude_phase_diagram(
     """
     check_bins(n_bins)
     signals = open_signals(data, inverse, sfreq, tmin, tmax, pick_ori)
-    slow = as_band("phase_band", phase_band, signals.sfreq)
-    fast = as_band("amplitude_band", amplitude_band, signals.sfreq)
+    slow = check_pass_band("phase_band", phase_band, signals.sfreq)
+    fast = check_pass_band("amplitude_band", amplitude_band, signals.sfreq)
     rhythms = plan(signals, [slow], [fast])
     nodes = read_nodes(signals, seeds, rhythms.bands)
     rhythms.warn_of_harmonics(nodes)
-    bins = kernel.phase_bins(rhythms.slow[0](nodes.trials)[..., rhythms.span], n_bins)
-    amplitudes = np.abs(rhythms.fast[0](nodes.trials)[..., rhythms.span])
+    bins = kernel.phase_bins(rhythms.slow[0](nodes.trials), n_bins)
+    amplitudes = np.abs(rhythms.fast[0](nodes.trials))
     sums, counts = kernel.cross_sums(bins, amplitudes, n_bins)
     check_filled(counts)
     mean = sums / counts
@@ -139,18 +139,18 @@ def amplitude_phase_diagram(
 
 @documented
 def phase_informed_tfr(
-    data: Any,
-    inverse: Any = None,
-    seeds: Any = None,
+    data: Data,
+    inverse: Inverse | None = None,
+    seeds: Seeds | None = None,
     *,
-    phase_band: tuple[float, float],
+    phase_band: Band,
     freqs: ArrayLike,
     bandwidth: float | None = None,
     max_lag: float | None = None,
     sfreq: float | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
-    pick_ori: str = "max-power",
+    pick_ori: Orientation = "max-power",
     verbose: Verbose = None,
 ) -> PhaseInformedTFR:
     """Average a time-frequency map of each seed around the slow peaks of each.
@@ -176,7 +176,7 @@ def phase_informed_tfr(
         The mean of the amplitudes, each z-scored within its trial.
     """
     signals = open_signals(data, inverse, sfreq, tmin, tmax, pick_ori)
-    slow = as_band("phase_band", phase_band, signals.sfreq)
+    slow = check_pass_band("phase_band", phase_band, signals.sfreq)
     bandwidth = sum(slow) if bandwidth is None else bandwidth
     max_lag = 3 / sum(slow) if max_lag is None else max_lag
     check_number("bandwidth", bandwidth, 0, exclusive=True)
@@ -185,12 +185,14 @@ def phase_informed_tfr(
     if centres.ndim > 1 or not centres.size:
         raise ValueError("freqs must be a list of one or more frequencies.")
     edges = centres[:, None] + [-bandwidth / 2, bandwidth / 2]
-    fast = [as_band("Each band about freqs", edge, signals.sfreq) for edge in edges]
+    fast = [
+        check_pass_band("Each band about freqs", edge, signals.sfreq) for edge in edges
+    ]
     rhythms = plan(signals, [slow], fast)
     nodes = read_nodes(signals, seeds, rhythms.bands)
     rhythms.warn_of_harmonics(nodes)
     margin = round(max_lag * signals.sfreq)
-    phases = rhythms.slow[0](nodes.trials)[..., rhythms.span].swapaxes(0, 1)
+    phases = rhythms.slow[0](nodes.trials).swapaxes(0, 1)
     peaks = [kernel.peaks(phase, margin) for phase in phases]
     n_peaks = np.array([len(trial) for trial, _ in peaks])
     if not n_peaks.all():
@@ -199,8 +201,8 @@ def phase_informed_tfr(
             "s from both ends of the usable window. Lower max_lag or use longer trials."
         )
     maps = []
-    for band in rhythms.fast:
-        scores = kernel.z_scores(np.abs(band(nodes.trials)[..., rhythms.span]))
+    for band in progress(rhythms.fast, description="Bands"):
+        scores = kernel.z_scores(np.abs(band(nodes.trials)))
         maps.append([kernel.around(scores, *where, margin) for where in peaks])
     rhythm = [
         kernel.around(np.cos(np.angle(phase)), *where, margin)

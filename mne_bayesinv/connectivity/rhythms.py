@@ -1,27 +1,26 @@
-"""The bands, filters and windows of phase-amplitude coupling, and its pitfalls."""
+"""The filters and windows of cross-frequency coupling, and its pitfalls."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 from ..kernels.coupling.phase_amplitude import has_harmonics
-from ..kernels.coupling.spectra import Analytic
 from ..kernels.types import Array
 from ..utils.checks import check_number, some, warn
-from .bands import analytic, settled, warn_of_few_cycles
+from ..utils.types import Band
+from .bands import BandPass, band_passes, warn_of_few_cycles
 from .nodes import Nodes
-from .signals import Band, Signals
+from .signals import Signals
 
 
 @dataclass(frozen=True, eq=False)
 class Rhythms:
     """The filters of slow and fast bands, and the samples that all of them leave."""
 
-    slow: list[Analytic]
-    fast: list[Analytic]
+    slow: list[BandPass]
+    fast: list[BandPass]
     span: slice
     windows: list[slice]  # within the span
     times: Array  # of the windows' middles, in seconds
@@ -35,14 +34,13 @@ class Rhythms:
                 nodes.names, nodes.trials.swapaxes(0, 1), strict=True
             )
             if any(
-                has_harmonics(series[:, self.span], slow(series)[:, self.span])
-                for slow in self.slow
+                has_harmonics(series[:, self.span], slow(series)) for slow in self.slow
             )
         ]
         if sharp:
             warn(
                 f"The slow rhythm of {some(sharp)} has harmonics locked to it. A sharp "
-                "waveform imitates phase-amplitude coupling: look at the time courses."
+                "waveform imitates cross-frequency coupling: look at the time courses."
             )
 
 
@@ -50,22 +48,28 @@ def plan(
     signals: Signals,
     slow: Sequence[Band],
     fast: Sequence[Band],
-    duration: Any = None,
-    step: Any = None,
+    duration: float | None = None,
+    step: float | None = None,
+    *,
+    modulated: bool = True,
 ) -> Rhythms:
-    """Design the filters and lay out the windows, warning of unsuitable bands."""
-    sfreq = signals.sfreq
-    filters = [[analytic(band, signals) for band in bands] for bands in (slow, fast)]
-    span = settled(signals, [*filters[0], *filters[1]])
+    """Design the filters and lay out the windows, warning of unsuitable bands.
+
+    ``modulated`` says that the fast bands must pass a modulation at the slow frequency.
+    """
+    sfreq, filters = signals.sfreq, band_passes(signals, [*slow, *fast])
+    span = filters[0].span
     windows = _windows(span.stop - span.start, sfreq, duration, step)
-    _warn_of_bands(slow, fast)
-    warn_of_few_cycles(windows[0].stop, np.mean(slow, axis=1).min(), sfreq)
+    _warn_of_bands(slow, fast, modulated)
+    warn_of_few_cycles(windows[0], np.mean(slow, axis=1).min(), sfreq)
     times = np.array([signals.times[span][window].mean() for window in windows])
     covering = [(np.min(bands), np.max(bands)) for bands in (slow, fast)]
-    return Rhythms(filters[0], filters[1], span, windows, times, covering)
+    return Rhythms(
+        filters[: len(slow)], filters[len(slow) :], span, windows, times, covering
+    )
 
 
-def check_bins(n_bins: Any) -> None:
+def check_bins(n_bins: int) -> None:
     """Check the number of phase bins."""
     check_number("n_bins", n_bins, 3, integer=True)
 
@@ -79,7 +83,9 @@ def check_filled(counts: Array) -> None:
         )
 
 
-def _windows(n_times: int, sfreq: float, duration: Any, step: Any) -> list[slice]:
+def _windows(
+    n_times: int, sfreq: float, duration: float | None, step: float | None
+) -> list[slice]:
     if duration is None:
         if step is not None:
             raise ValueError("step needs a duration.")
@@ -97,17 +103,17 @@ def _windows(n_times: int, sfreq: float, duration: Any, step: Any) -> list[slice
     return [slice(low, low + length) for low in range(0, n_times - length + 1, stride)]
 
 
-def _warn_of_bands(slow: Sequence[Band], fast: Sequence[Band]) -> None:
+def _warn_of_bands(slow: Sequence[Band], fast: Sequence[Band], modulated: bool) -> None:
     narrow, overlapping = [], []
     for (low, high), (bottom, top) in product(slow, fast):
         name = f"{low:g}-{high:g} Hz with {bottom:g}-{top:g} Hz"
         if bottom < high:
             overlapping.append(name)
-        elif top - bottom < (low + high) * (1 - 1e-9):
+        elif modulated and top - bottom < (low + high) * (1 - 1e-9):
             narrow.append(name)
     if overlapping:
         warn(
-            "The amplitude band does not lie above the phase band in "
+            "The fast band does not lie above the slow band in "
             f"{some(overlapping)}, so one rhythm can seem coupled to itself."
         )
     if narrow:

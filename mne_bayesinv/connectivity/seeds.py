@@ -2,21 +2,35 @@
 
 from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..adapter.sources import Sources
 from ..kernels.types import Array
 from ..utils.checks import some
 from .mne_filters import Kernel
 
+Place: TypeAlias = (
+    mne.Label
+    | mne.BiHemiLabel
+    | mne.Dipole
+    | str
+    | int
+    | tuple[str, int]
+    | Sequence[float]
+    | Array
+)
+Seed: TypeAlias = Place | Sequence[Place]
+Seeds: TypeAlias = Seed | Sequence[Seed] | Mapping[str, Seed]
+
 _FAR = 0.03  # m: farther than this from every location, a position is a mistake
 _SEQUENCES = (list, tuple, range, np.ndarray)
 
 
-def _is_vertex(seed: Any) -> bool:
+def _is_vertex(seed: object) -> bool:
     return (
         isinstance(seed, tuple | list)
         and len(seed) == 2
@@ -25,7 +39,7 @@ def _is_vertex(seed: Any) -> bool:
     )
 
 
-def _is_position(seed: Any) -> bool:
+def _is_position(seed: object) -> bool:
     return (
         isinstance(seed, _SEQUENCES)
         and len(seed) == 3
@@ -34,23 +48,24 @@ def _is_position(seed: Any) -> bool:
     )
 
 
-def _is_list(seed: Any) -> bool:
+def _is_list(seed: object) -> bool:
     return isinstance(seed, _SEQUENCES) and not (_is_vertex(seed) or _is_position(seed))
 
 
-def named_seeds(seeds: Any) -> list[tuple[str | None, Any]]:
+def named_seeds(seeds: Seeds) -> list[tuple[str | None, Seed]]:
     """Return each of one seed, a list or a dict, with the name it was given."""
-    named: list[tuple[str | None, Any]]
+    named: list[tuple[str | None, Seed]]
     if isinstance(seeds, Mapping):
         named = [(str(name), seed) for name, seed in seeds.items()]
     else:
-        named = [(None, seed) for seed in (seeds if _is_list(seeds) else [seeds])]
+        listed: Any = seeds if _is_list(seeds) else [seeds]
+        named = [(None, seed) for seed in listed]
     if not named:
         raise ValueError("seeds is empty.")
     return named
 
 
-def find_series(seed: Any, names: Sequence[str]) -> tuple[str, Array]:
+def find_series(seed: Seed, names: Sequence[str]) -> tuple[str, Array]:
     """Return the name and the indices of a series, or of a group of them."""
     found = []
     for one in seed if isinstance(seed, _SEQUENCES) else [seed]:
@@ -73,28 +88,21 @@ def location_name(sources: Sources, location: int) -> str:
     return f"{sources.hemisphere[location] or 'vertex'} {sources.vertno[location]}"
 
 
-def find_sources(seed: Any, kernel: Kernel) -> tuple[str, Array]:
+def find_sources(seed: Seed, kernel: Kernel) -> tuple[str, Array]:
     """Return a seed's name, and where its locations stand among the active ones."""
-    sources = kernel.sources
-    name, locations = _locate(seed, sources)
+    name, locations = _locate(seed, kernel.sources)
     if not len(locations):
         raise ValueError(f"The seed {name!r} holds no location of the source space.")
-    found = np.flatnonzero(np.isin(kernel.active, locations))
-    if not len(found):
-        raise ValueError(
-            f"The seed {name!r} has no active source.{_nearest(kernel, locations)}"
-        )
-    return name, found
+    return name, np.flatnonzero(np.isin(kernel.active, locations))
 
 
-def _nearest(kernel: Kernel, locations: Array) -> str:
+def nearest_source(seed: Seed, kernel: Kernel) -> str:
+    """Return a sentence that names the active location nearest to a seed."""
     sources = kernel.sources
     active = sources.positions[kernel.active]
     if np.isnan(active).any():
         return ""
-    gaps = np.full(len(active), np.inf)
-    for position in sources.positions[locations]:
-        gaps = np.minimum(gaps, np.linalg.norm(active - position, axis=1))
+    gaps = KDTree(sources.positions[_locate(seed, sources)[1]]).query(active)[0]
     best = int(gaps.argmin())
     place = ", ".join(f"{value:.4f}" for value in active[best])
     return (

@@ -1,8 +1,8 @@
 """The trials that a measure reads, and the kernel that turns them into sources."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias, get_args
 
 import mne
 import numpy as np
@@ -17,9 +17,16 @@ from ..kernels.coupling.algebra import strongest_rows
 from ..kernels.coupling.spectra import band_moment
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_option, check_type
+from ..utils.progress import progress
+from ..utils.types import Band, Estimate
+from .interface import Evaluate, Statistic
 from .mne_filters import Kernel, beamformer_kernel, operator_kernel
 
-Band = tuple[float, float]
+Data: TypeAlias = mne.BaseEpochs | Array | Sequence[Array]
+Inverse: TypeAlias = (
+    BayesianInverse | InverseOperator | Beamformer | tuple[Beamformer, mne.Forward]
+)
+Orientation: TypeAlias = Literal["max-power", "normal"]
 _EPOCHS = "Epochs (mne.make_fixed_length_epochs cuts them from Raw)"
 
 
@@ -32,21 +39,21 @@ class Signals:
     times: Array
     window: slice  # the samples that are asked for
     lowpass: float = np.inf
-    names: Sequence[str] = ()  # of the series, if there is no kernel
-    kernel: Kernel | None = None
-    focal: bool = False  # each active location is a source of its own
+    names: Sequence[str] = ()  # of the series, if they are given as they are
 
     def trials(self) -> Iterator[Array]:
         """Yield the whole trials."""
         empty = True
-        for trial in self.read():
+        for trial in progress(self.read(), description="Trials"):
             empty = False
             yield trial
         if empty:
             raise ValueError("The data hold no trial: all epochs were dropped.")
 
-    def moment(self, bands: Sequence[Band], picks: Any = slice(None)) -> Array:
-        """Return the inputs' second moment in the window and in some bands, in Hz."""
+    def moment(
+        self, bands: Sequence[Band], picks: Array | slice = slice(None)
+    ) -> Array:
+        """Return the inputs' second moment in the window and in some bands."""
         trials = (trial[picks, self.window] for trial in self.trials())
         return band_moment(trials, (np.array(bands) / self.sfreq).tolist())
 
@@ -58,44 +65,60 @@ class Signals:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SourceSignals(Signals):
-    """Trials with a kernel."""
+    """Trials of the sensors, with a kernel."""
 
     kernel: Kernel
+    _moments: dict[tuple[Band, ...], Array] = field(default_factory=dict)
 
-    def rows(self, moment: Callable[[], Array]) -> Array:
+    def shared_moment(self, bands: Sequence[Band]) -> Array:
+        """Return ``moment``, from one pass over the data for all seeds and targets."""
+        if tuple(bands) not in self._moments:
+            self._moments[tuple(bands)] = self.moment(bands)
+        return self._moments[tuple(bands)]
+
+    def rows(self, bands: Sequence[Band]) -> Array:
         """Return one row for each active location, at its strongest orientation."""
         weights = self.kernel.weights
         if weights.shape[1] == 1:
             return weights[:, 0]
-        return strongest_rows(weights, self.kernel.normals, moment())
+        return strongest_rows(weights, self.kernel.normals, self.shared_moment(bands))
 
-    def estimate(self, values: Array, first: float = 0.0, step: float = 1.0) -> Any:
-        """Spread values (n_active[, n]) over the whole source space, with zeros."""
-        values = values.reshape(len(values), -1)
-        data = np.zeros((len(self.kernel.sources), values.shape[1]), values.dtype)
-        data[self.kernel.active] = values
-        return self.kernel.sources.estimate(data, first, step)
+    def map(
+        self,
+        evaluate: Evaluate,
+        cost: int,
+        caveat: str = "",
+        axis: tuple[float, float] = (0.0, 1.0),
+    ) -> Statistic[Estimate]:
+        """Make a map of values (n_active[, n]); ``axis`` is its first time and step."""
+        sources = self.kernel.sources
+
+        def wrap(values: Array) -> Estimate:
+            data = np.zeros((len(sources), values[0].size), values.dtype)
+            data[self.kernel.active] = values.reshape(len(values), -1)
+            return sources.estimate(data, *axis)
+
+        return Statistic(evaluate, wrap, cost, caveat, sources=sources)
 
 
 def open_signals(
-    data: Any, inverse: Any, sfreq: Any, tmin: Any, tmax: Any, pick_ori: Any
+    data: Data,
+    inverse: Inverse | None,
+    sfreq: float | None,
+    tmin: float | None,
+    tmax: float | None,
+    pick_ori: Orientation,
 ) -> Signals:
     """Check the arguments that say what a measure between seeds is taken from."""
     if isinstance(data, mne.BaseEpochs) and sfreq not in (None, data.info["sfreq"]):
         raise ValueError(f"sfreq is {sfreq}, but the epochs' is {data.info['sfreq']}.")
     if inverse is not None:
         return open_sources(data, inverse, tmin, tmax, pick_ori)
-    check_option("pick_ori", pick_ori, ("max-power", "normal"))
+    check_option("pick_ori", pick_ori, get_args(Orientation))
     if isinstance(data, mne.BaseEpochs):
-        names, rate = _series_names(data.info), float(data.info["sfreq"])
-        window = _window(data.times, rate, tmin, tmax)
+        names = _series_names(data.info)
         return Signals(
-            lambda: read_trials(data, names),
-            rate,
-            data.times,
-            window,
-            data.info["lowpass"],
-            names,
+            lambda: read_trials(data, names), *_clock(data, tmin, tmax), names
         )
     trials = _as_trials(data)
     if sfreq is None:
@@ -110,19 +133,17 @@ def open_signals(
 
 
 def open_sources(
-    epochs: Any, inverse: Any, tmin: Any, tmax: Any, pick_ori: Any
+    epochs: mne.BaseEpochs,
+    inverse: Inverse,
+    tmin: float | None,
+    tmax: float | None,
+    pick_ori: Orientation,
 ) -> SourceSignals:
     """Check the arguments that say what a measure in source space is taken from."""
     check_type("With an inverse, the data", epochs, mne.BaseEpochs, _EPOCHS)
-    check_option("pick_ori", pick_ori, ("max-power", "normal"))
-    sfreq, times, normal = (
-        float(epochs.info["sfreq"]),
-        epochs.times,
-        pick_ori == "normal",
-    )
-    window = _window(times, sfreq, tmin, tmax)
-    ours = isinstance(inverse, BayesianInverse)
-    if ours:
+    check_option("pick_ori", pick_ori, get_args(Orientation))
+    clock, normal = _clock(epochs, tmin, tmax), pick_ori == "normal"
+    if isinstance(inverse, BayesianInverse):
         kernel, names = _own_kernel(inverse, epochs.info), inverse.ch_names
     else:
         kernel, names = _foreign_kernel(inverse, epochs.info, normal)
@@ -134,15 +155,12 @@ def open_sources(
 
     def read() -> Iterator[Array]:
         for trial in read_trials(epochs, names):
-            if ours:
+            if isinstance(inverse, BayesianInverse):
                 white = inverse._model.whitener @ trial
-                trial = inverse._model.operator.filter(white, times, sfreq)
+                trial = inverse._model.operator.filter(white, epochs.times, clock[0])
             yield trial
 
-    focal = ours and inverse._model.focal
-    return SourceSignals(
-        read, sfreq, times, window, epochs.info["lowpass"], kernel=kernel, focal=focal
-    )
+    return SourceSignals(read, *clock, kernel=kernel)
 
 
 def check_memory(n_bytes: float, remedy: str) -> None:
@@ -167,11 +185,15 @@ def _own_kernel(inverse: BayesianInverse, info: mne.Info) -> Kernel:
     weights = model.operator.weights * lengths[..., None]
     live = weights.any(axis=(1, 2))
     normals = np.tile(np.eye(model.sources.n_orient)[-1], (live.sum(), 1))
-    return Kernel(model.sources, model.active[live], weights[live], normals)
+    return Kernel(
+        model.sources, model.active[live], weights[live], normals, model.focal
+    )
 
 
 def _foreign_kernel(
-    inverse: Any, info: mne.Info, normal: bool
+    inverse: InverseOperator | Beamformer | tuple[Beamformer, mne.Forward],
+    info: mne.Info,
+    normal: bool,
 ) -> tuple[Kernel, list[str]]:
     if isinstance(inverse, InverseOperator):
         return operator_kernel(inverse, info, normal)
@@ -184,10 +206,20 @@ def _foreign_kernel(
     return beamformer_kernel(filters, forward, info, normal)
 
 
-def _window(times: Array, sfreq: float, tmin: Any, tmax: Any) -> slice:
+def _window(
+    times: Array, sfreq: float, tmin: float | None, tmax: float | None
+) -> slice:
     return time_window(
         times[0], len(times), sfreq, -np.inf if tmin is None else tmin, tmax
     )
+
+
+def _clock(
+    epochs: mne.BaseEpochs, tmin: float | None, tmax: float | None
+) -> tuple[float, Array, slice, float]:
+    """Return the fields of ``Signals`` from ``sfreq`` to ``lowpass``."""
+    sfreq, times = float(epochs.info["sfreq"]), epochs.times
+    return sfreq, times, _window(times, sfreq, tmin, tmax), epochs.info["lowpass"]
 
 
 def _series_names(info: mne.Info) -> list[str]:
@@ -199,7 +231,7 @@ def _series_names(info: mne.Info) -> list[str]:
     return [info["ch_names"][pick] for pick in picks]
 
 
-def _as_trials(data: Any) -> Array:
+def _as_trials(data: Data) -> Array:
     check_type("data", data, (np.ndarray, list, tuple), f"an array or {_EPOCHS}")
     shape = "data must have shape ([n_trials, ]n_series, n_times)"
     try:

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from ..kernels.coupling.surrogates import maximum_statistic
 from ..kernels.types import Array
 from ..utils.checks import check_number, warn
 from ..utils.progress import progress
-from ..utils.types import Verbose
-from .interface import Estimate, log_level
+from ..utils.types import Estimate, RandomState, Verbose
+from .interface import Container, Statistic, log_level
 
+Result: TypeAlias = "Container | list[Container] | Estimate"
 _IN_MEMORY = 2**25  # values: 256 MB
 
 
@@ -44,10 +45,10 @@ class Significance:
         The number of significant entries.
     """
 
-    observed: Any = field(repr=False)
-    significant: Any = field(repr=False)
-    p_values: Any = field(repr=False)
-    threshold: Any = field(repr=False)
+    observed: Result = field(repr=False)
+    significant: Result = field(repr=False)
+    p_values: Result = field(repr=False)
+    threshold: Result = field(repr=False)
     alpha: float
     n_surrogates: int
     n_significant: int
@@ -55,12 +56,12 @@ class Significance:
 
 
 def significance(
-    measure: Callable[..., Any],
+    measure: Callable[..., Result],
     /,
     *args: Any,
     n_surrogates: int = 199,
     alpha: float = 0.05,
-    random_state: Any = 0,
+    random_state: RandomState = 0,
     verbose: Verbose = None,
     **kwargs: Any,
 ) -> Significance:
@@ -74,9 +75,9 @@ def significance(
     Parameters
     ----------
     measure : function
-        :func:`coherence`, :func:`envelope_correlation`, :func:`modulation_index`, any
-        of the four ``*_map`` functions, or the ``granger`` or ``spectral`` method of a
-        fitted :class:`MVAR`.
+        :func:`coherence`, :func:`envelope_correlation`, :func:`modulation_index`,
+        :func:`cross_frequency_coupling`, any of the ``*_map`` functions, or the
+        ``granger`` or ``spectral`` method of a fitted :class:`MVAR`.
     *args : tuple
         Its arguments.
     n_surrogates : int
@@ -117,40 +118,40 @@ def significance(
     seeds = np.random.default_rng(random_state).integers(2**63, size=n_surrogates)
     owner = [measure.__self__] if inspect.ismethod(measure) else []
     with log_level(verbose):
-        estimate = prepare(*owner, *args, **kwargs)
-        if estimate.caveat:
-            warn(estimate.caveat)
-        observed = estimate.evaluate([None])[0]
-        surrogates = _surrogates(estimate, seeds, observed.size)
+        statistic = prepare(*owner, *args, **kwargs)
+        if statistic.caveat:
+            warn(statistic.caveat)
+        observed = statistic.evaluate([None])[0]
+        surrogates = _surrogates(statistic, seeds, observed.size)
         family = np.ones(observed.shape, bool)
-        if estimate.untested is not None:
-            family[estimate.untested] = False
+        if statistic.untested is not None:
+            family[statistic.untested] = False
         p_values, threshold = maximum_statistic(observed, surrogates, family, alpha)
     found = p_values <= alpha + TINY
     return Significance(
-        observed=estimate.wrap(observed),
-        significant=estimate.wrap(observed * found),
-        p_values=_ones_where_pruned(estimate.wrap(p_values)),
-        threshold=estimate.wrap(threshold),
+        observed=statistic.wrap(observed),
+        significant=statistic.wrap(observed * found),
+        p_values=_ones_where_pruned(statistic.wrap(p_values)),
+        threshold=statistic.wrap(threshold),
         alpha=float(alpha),
         n_surrogates=int(n_surrogates),
         n_significant=int(found.sum()),
-        _sources=estimate.sources,
+        _sources=statistic.sources,
     )
 
 
 def _surrogates(
-    estimate: Estimate, seeds: Array, size: int
+    statistic: Statistic[Result], seeds: Array, size: int
 ) -> Callable[[], Iterator[Array]]:
     """Return a source of batches, which are kept if they fit and else drawn again."""
-    step = max(_IN_MEMORY // (size * estimate.cost), 1)
+    step = max(_IN_MEMORY // (size * statistic.cost), 1)
 
     def draw() -> Iterator[Array]:
         for low in progress(
             range(0, len(seeds), step), description="Batches of surrogates"
         ):
             draws = [np.random.default_rng(seed) for seed in seeds[low : low + step]]
-            yield np.abs(estimate.evaluate(draws))
+            yield np.abs(statistic.evaluate(draws))
 
     if size * len(seeds) > _IN_MEMORY:
         return draw

@@ -5,11 +5,13 @@ from typing import TypeAlias
 
 import mne
 import numpy as np
+from mne.utils import logger
 
 from ..adapter.channels import channel_indices, removed_patterns
 from ..adapter.output import Request
 from ..adapter.recording import CHUNK, parts_of, read_raw, read_trials
 from ..kernels.types import Array
+from ..utils.checks import warn
 from ..utils.types import Estimate, Instance
 from .model import Model
 from .spreading import placing
@@ -34,6 +36,21 @@ def _stretches(
         edges = [(0, len(part.times))]  # a filter in time sees the whole trial
     for trial in read_trials(part, names):
         yield ((low, trial[:, low:high], part.times[low:high]) for low, high in edges)
+
+
+def tell_of_silence(model: Model, inst: Instance, request: Request) -> None:
+    """Say that single trials will have series of zeros, which have no connectivity."""
+    n_silent = len(np.setdiff1d(request.locations, model.active))
+    if not (n_silent and len(model.active) and isinstance(inst, mne.BaseEpochs)):
+        return
+    advice = (
+        "mne-connectivity gives NaN for a location or a label that is zero in every "
+        "trial; mne_bayesinv.connectivity takes the fit itself and names such seeds."
+    )
+    if n_silent == len(request.locations):
+        warn(f"The fit has no source in label, so the estimates are zero. {advice}")
+    else:
+        logger.info(f"The fit has no source at {n_silent} locations. {advice}")
 
 
 def estimates(

@@ -156,6 +156,8 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
         request = make_request(
             inst, sources, pick_ori, label, start, stop, return_generator
         )
+        if not spread:
+            applying.tell_of_silence(self._model, inst, request)
         estimates = applying.estimates(
             self._model, self.ch_names, inst, request, scatter_of(spread)
         )

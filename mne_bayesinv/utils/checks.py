@@ -67,6 +67,35 @@ def check_number(
         raise ValueError(f"{name} must be {wanted}, got {value!r}.")
 
 
+def check_flag(name: str, value: object) -> None:
+    """Raise unless the value is True or False."""
+    check_type(name, value, (bool, np.bool_), "True or False")
+
+
+def check_pair(name: str, pair: Any) -> tuple[float, float]:
+    """Return two increasing numbers."""
+    if not isinstance(pair, tuple | list | np.ndarray):
+        raise TypeError(f"{name} must be a pair of numbers, got {pair!r}.")
+    if len(pair) != 2:
+        raise ValueError(f"{name} must be a pair of numbers, got {pair!r}.")
+    for end in pair:
+        check_number(f"Each end of {name}", end)
+    if pair[0] >= pair[1]:
+        raise ValueError(f"{name} is empty: it runs from {pair[0]:g} to {pair[1]:g}.")
+    return float(pair[0]), float(pair[1])
+
+
+def check_pass_band(name: str, band: object, sfreq: float) -> tuple[float, float]:
+    """Return the limits, in Hz, of a band that a band-pass filter can select."""
+    low, high = check_pair(name, band)
+    if low <= 0 or high >= sfreq / 2:
+        raise ValueError(
+            f"{name} must lie above 0 and below {sfreq / 2:g} Hz, the Nyquist "
+            f"frequency, got {low:g} to {high:g} Hz."
+        )
+    return low, high
+
+
 def check_stopping(max_iter: Any, tol: Any) -> None:
     """Check the two options that end an iteration."""
     check_number("max_iter", max_iter, 1, integer=True)

@@ -1,7 +1,8 @@
 """Progress bars that follow MNE's log level."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from mne.utils import logger
@@ -24,3 +25,8 @@ def progress(
         leave=False,
         disable=not logger.isEnabledFor(logging.INFO),
     )
+
+
+def bar(description: str) -> Callable[[Iterable[Any]], Iterable[Any]]:
+    """Return what a kernel wraps the items of its long loop in."""
+    return partial(progress, description=description)

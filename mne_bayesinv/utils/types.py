@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Literal, Protocol, TypeAlias
 
 import mne
+import numpy as np
 
 
 class HasCovariance(Protocol):
@@ -29,5 +30,7 @@ Rank: TypeAlias = Literal["info", "full"] | dict[str, int] | None
 PickOri: TypeAlias = Literal["normal", "vector"] | None
 Spread: TypeAlias = bool | Literal["group"] | float
 Verbose: TypeAlias = bool | str | int | None
+RandomState: TypeAlias = int | np.random.Generator | None
+Band: TypeAlias = tuple[float, float]  # in Hz
 PathLike: TypeAlias = str | os.PathLike[str]
 Warn: TypeAlias = Callable[[str], None]  # takes the text of a warning

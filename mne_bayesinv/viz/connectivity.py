@@ -40,6 +40,7 @@ _DIRECTED = {
 _LABELS = {
     **_DIRECTED,
     **{word: word.upper() for word in ("plv", "pli")},
+    "n:m phase locking": "n:m phase locking",
     "wpli": "wPLI",
     "ciplv": "ciPLV",
     "coherency": "Magnitude coherence",
@@ -265,6 +266,8 @@ def _roles(method: str) -> tuple[str, str]:
         return "To", "From"
     if method.removesuffix(" p-value") in _DIRECTED:
         return "From", "To"
+    if method in ("n:m phase locking", "amplitude-amplitude coupling"):
+        return "Slow rhythm of", "Fast rhythm of"
     return _RHYTHMS if method == "modulation index" else ("Seed", "Target")
 
 

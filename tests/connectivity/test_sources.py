@@ -27,6 +27,7 @@ from mne_bayesinv.kernels.coupling import algebra
 SFREQ = synthetic.SFREQ
 BAND = {"fmin": 18, "fmax": 22}
 RHYTHMS = {"phase_band": (14, 24), "amplitude_band": (40, 80)}
+TWO_BANDS = {"slow_band": (14, 24), "fast_band": (40, 80)}
 PAIR = mc.MVAR([[[0.9, 0], [0.6, 0.5]], [[-0.5, 0], [0, -0.3]]])
 
 
@@ -153,6 +154,8 @@ def test_our_fits_give_the_values_of_their_time_courses(method):
         ("envelope_correlation", {"fmin": 15, "fmax": 30}),
         ("envelope_correlation", {"fmin": 15, "fmax": 30, "method": "plain"}),
         ("modulation_index", RHYTHMS | {"duration": 0.3}),
+        ("cross_frequency_coupling", TWO_BANDS),
+        ("cross_frequency_coupling", TWO_BANDS | {"method": "phase"}),
     ],
 )
 def test_a_map_holds_the_values_between_seeds(name, options, monkeypatch):
@@ -230,6 +233,48 @@ def test_a_silent_seed_names_the_nearest_source():
     text = f"nearest one is '{side} {number}', {1e3 * gaps[silent]:.1f} mm"
     with pytest.raises(ValueError, match=text):
         mc.coherence_map(case.epochs, inverse, vertex(silent), **BAND)
+
+
+@pytest.mark.filterwarnings("ignore:.*(cycles|collinear)")
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        (mc.coherence, BAND | {"method": "wpli"}),
+        (mc.envelope_correlation, {"fmin": 15, "fmax": 30, "method": "orthogonalized"}),
+        (mc.modulation_index, RHYTHMS),
+        (mc.cross_frequency_coupling, TWO_BANDS),
+    ],
+)
+def test_seeds_without_activity_are_named_and_give_zeros(function, options):
+    case, inverse = recording(), sparse()
+    silent = vertex(np.flatnonzero(inverse.source_variance == 0)[0])
+    seeds = {"a": case.positions[0], "quiet": silent, "b": case.positions[1]}
+    with pytest.warns(mb.BayesInvWarning, match="'quiet' have no activity"):
+        test = mc.significance(
+            function, case.epochs, inverse, seeds, n_surrogates=19, **options
+        )
+    values = test.observed.get_data("dense")
+    expected = function(case.epochs, inverse, case.positions, **options)
+    assert test.observed.names == list(seeds)
+    assert_allclose(values[::2, ::2], expected.get_data("dense"))
+    assert not (values[1].any() or values[:, 1].any())
+    assert (test.p_values.get_data("dense")[1] == 1).all()
+
+
+def test_the_way_through_mne_says_that_it_leads_to_nan():
+    case, inverse = recording(), sparse()
+    with mne.utils.catch_logging() as log:
+        series = courses(
+            inverse.apply(case.epochs[:4], pick_ori="normal", verbose="info")
+        )
+    assert "mne-connectivity gives NaN" in log.getvalue()
+    silent = np.flatnonzero(inverse.source_variance == 0)[0]
+    side, number = vertex(silent)
+    with pytest.warns(mb.BayesInvWarning, match="no source in label.*NaN"):
+        inverse.apply(case.epochs[:1], label=mne.Label([number], hemi=side))
+    with pytest.warns(mb.BayesInvWarning, match="'2' have no activity"):
+        con = mc.coherence(series[:, [*case.locations, silent]], sfreq=SFREQ, **BAND)
+    assert np.isfinite(con.get_data()).all()
 
 
 def test_every_way_to_give_a_seed_and_the_data_agrees(tmp_path):

@@ -1,6 +1,7 @@
-"""Correlation and coherence of the envelopes of many series with a seed's."""
+"""Coupling of the envelopes or the phases of many analytic signals with a seed's."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -14,8 +15,9 @@ from .surrogates import Draw, Pairing, rotation
 Stream = Callable[[], Iterable[Array]]
 
 
-def _unit(envelopes: Array, centre: bool) -> Array:
-    """Scale envelopes to unit norm; one that never varies becomes zero."""
+def _unit_envelopes(series: Array, centre: bool) -> Array:
+    """Return envelopes of unit norm; one that never varies becomes zero."""
+    envelopes = np.abs(series)
     total = np.sum(envelopes**2, axis=-1, keepdims=True)
     if centre:
         envelopes = envelopes - envelopes.mean(axis=-1, keepdims=True)
@@ -23,10 +25,45 @@ def _unit(envelopes: Array, centre: bool) -> Array:
     return divide(envelopes, root(np.where(power > TINY * total, power, 0)))
 
 
-def _envelopes(rows: Array, trial: Array) -> Iterator[tuple[slice, Array]]:
+def _outputs(rows: Array, trial: Array) -> Iterator[tuple[slice, Array]]:
     trial = np.ascontiguousarray(trial)
     for part in blocks(len(rows), 8 * trial.shape[1]):
-        yield part, np.abs(real_times(rows[part], trial))
+        yield part, real_times(rows[part], trial)
+
+
+def _mean_products(
+    trials: Iterable[Array],
+    seed: Array,
+    rows: Array,
+    feature: Callable[[Array], Array],
+    draws: Sequence[Draw],
+) -> Array:
+    """Average the product of ``seed`` and a feature of each row: (n_draws, n_rows)."""
+    pairings = [Pairing.draw(draw, *seed.shape) for draw in draws]
+    sums = np.zeros((len(draws), len(rows)), seed.dtype)
+    for index, trial in enumerate(trials):
+        partners = np.stack([pairing.trial(seed, index) for pairing in pairings])
+        for part, output in _outputs(rows, trial):
+            sums[:, part] += partners @ feature(output).T
+    return sums / len(seed)
+
+
+def phase_locking(
+    trials: Iterable[Array],
+    seed: Array,
+    rows: Array,
+    ratio: tuple[int, int],
+    draws: Sequence[Draw],
+) -> Array:
+    """Return the modulus of the mean of exp(i (n seed's phase - m row's phase))."""
+
+    def phasors(series: Array, multiple: int) -> Array:
+        return divide(series, np.abs(series)) ** multiple
+
+    own = phasors(seed, ratio[0]).conj() / seed.shape[1]
+    return np.abs(
+        _mean_products(trials, own, rows, lambda x: phasors(x, ratio[1]), draws)
+    )
 
 
 def envelope_correlations(
@@ -36,18 +73,11 @@ def envelope_correlations(
 
     ``seed`` (n_trials, n_times) is analytic. The result is (n_draws, n_rows).
     """
-    centre = method != "uncentered"
+    unit = partial(_unit_envelopes, centre=method != "uncentered")
     trials, live = stream(), np.ones(len(rows), bool)
     if method.endswith("residual"):
         trials, live = _residuals(stream, seed, rows, method == "narrowband_residual")
-    own = _unit(np.abs(seed), centre)
-    pairings = [Pairing.draw(draw, *seed.shape) for draw in draws]
-    sums = np.zeros((len(draws), len(rows)))
-    for index, trial in enumerate(trials):
-        partners = np.stack([pairing.trial(own, index) for pairing in pairings])
-        for part, envelopes in _envelopes(rows, trial):
-            sums[:, part] += partners @ _unit(envelopes, centre).T
-    return sums * live / len(seed)
+    return _mean_products(trials, unit(seed), rows, unit, draws) * live
 
 
 def _residuals(
@@ -79,7 +109,11 @@ def _residuals(
 
 
 def envelope_spectra(
-    stream: Stream, seed: Array, rows: Array, transform: Tapered, draws: Sequence[Draw]
+    trials: Iterable[Array],
+    seed: Array,
+    rows: Array,
+    transform: Tapered,
+    draws: Sequence[Draw],
 ) -> tuple[Array, Array, Array]:
     """Return the spectra of a seed's envelope and of the rows', summed over trials.
 
@@ -90,9 +124,9 @@ def envelope_spectra(
     turns = np.stack([rotation(draw, len(seed)) for draw in draws])
     power = np.zeros((len(transform.bins), len(rows)))
     cross = np.zeros((len(draws), *power.shape), complex)
-    for trial, spectrum, turn in zip(stream(), own, turns.T, strict=True):
-        for part, envelopes in _envelopes(rows, trial):
-            spectra = transform(envelopes)
+    for trial, spectrum, turn in zip(trials, own, turns.T, strict=True):
+        for part, output in _outputs(rows, trial):
+            spectra = transform(np.abs(output))
             power[:, part] += np.sum(np.abs(spectra) ** 2, axis=-1)
             product = np.sum(spectrum * spectra.conj(), axis=-1)
             cross[..., part] += turn[:, None, None] * product

@@ -6,7 +6,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from ..types import Array
+from ..types import Array, Progress
 from .algebra import TINY, adjoint, correlation, diagonal, root
 from .mvar import companion, past, regress
 
@@ -43,7 +43,11 @@ def subprocess(coefficients: Array, noise: Array, kept: Array) -> tuple[Array, A
 
 
 def time_domain(
-    coefficients: Array, noise: Array, groups: Sequence[Array], method: str
+    coefficients: Array,
+    noise: Array,
+    groups: Sequence[Array],
+    method: str,
+    progress: Progress = iter,
 ) -> Array:
     """Return "pairwise", "conditional", "instantaneous" or "total" dependence."""
     everyone = frozenset(range(len(groups)))
@@ -60,7 +64,7 @@ def time_domain(
         return _logdet(innovations(frozenset(given))[np.ix_(own, own)])
 
     out = np.zeros((len(groups), len(groups)))
-    for x, y in permutations(everyone, 2):
+    for x, y in progress(list(permutations(everyone, 2))):
         both = {x, y}
         if method == "pairwise":
             out[x, y] = surprise({y}, {y}) - surprise({y}, both)
@@ -128,10 +132,11 @@ def geweke(
     groups: Sequence[Array],
     freqs: Array,
     method: str,
+    progress: Progress = iter,
 ) -> Array:
     """Return spectral "granger", "total" or "instantaneous" dependence of pairs."""
     flow, total = np.zeros((2, len(groups), len(groups), len(freqs)))
-    for x, y in combinations(range(len(groups)), 2):
+    for x, y in progress(list(combinations(range(len(groups)), 2))):
         kept = np.concatenate([groups[x], groups[y]])
         innovations, gain = subprocess(coefficients, noise, kept)
         transfer = _transfer(coefficients, gain, kept, freqs)

@@ -1,8 +1,7 @@
 """Fitting autoregressive models to seeds, and to a seed with every location."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache
-from typing import Any
+from typing import Literal
 
 import mne
 import numpy as np
@@ -13,12 +12,25 @@ from ..kernels.coupling.algebra import TINY, correlation
 from ..kernels.coupling.seed_granger import row_moments, seed_granger, seed_moments
 from ..kernels.coupling.surrogates import Draw
 from ..kernels.types import Array
-from ..utils.checks import check_number, check_option, some, warn
-from ..utils.types import Verbose
-from .interface import Estimate, documented, measure
-from .model import MVAR
+from ..utils.checks import (
+    check_number,
+    check_option,
+    some,
+    warn,
+)
+from ..utils.types import Estimate, Verbose
+from .autoregression import MVAR
+from .interface import Statistic, documented, measure
 from .nodes import Nodes, read_nodes, read_seed
-from .signals import check_memory, open_signals, open_sources
+from .seeds import Seed, Seeds
+from .signals import (
+    Data,
+    Inverse,
+    Orientation,
+    check_memory,
+    open_signals,
+    open_sources,
+)
 
 _MAX_ORDER = 30
 _ROWS_A_SLOPE = 10  # fewer samples than this for each coefficient give a poor fit
@@ -28,18 +40,18 @@ _SHARED_INNOVATIONS = 0.7
 
 @documented
 def fit_mvar(
-    data: Any,
-    inverse: Any = None,
-    seeds: Any = None,
+    data: Data,
+    inverse: Inverse | None = None,
+    seeds: Seeds | None = None,
     *,
-    order: int | str = "bic",
-    method: str = "least_squares",
+    order: int | Literal["bic", "aic"] = "bic",
+    method: Literal["least_squares", "sparse_bayes"] = "least_squares",
     max_order: int | None = None,
     n_components: int | None = None,
     sfreq: float | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
-    pick_ori: str = "max-power",
+    pick_ori: Orientation = "max-power",
     verbose: Verbose = None,
 ) -> MVAR:
     """Fit one multivariate autoregressive model to the trials of some seeds.
@@ -95,11 +107,8 @@ def fit_mvar(
         )
     model = MVAR(*mvar.rescaled(coefficients, noise, scales), sfreq=signals.sfreq)
     model.names, model.groups, model.order_costs = nodes.names, nodes.groups, costs
-    model._trials, model._scales, model._sparse = (
-        trials,
-        scales,
-        method == "sparse_bayes",
-    )
+    model._trials, model._scales = trials, scales
+    model._sparse = method == "sparse_bayes"
     _warn_of_pitfalls(model, trials, in_sources=inverse is not None)
     return model
 
@@ -207,17 +216,17 @@ def _warn_of_pitfalls(model: MVAR, trials: Array, in_sources: bool) -> None:
 
 @measure
 def granger_map(
-    epochs: Any,
-    inverse: Any,
-    seed: Any,
+    epochs: mne.BaseEpochs,
+    inverse: Inverse,
+    seed: Seed,
     *,
     order: int,
-    direction: str = "from_seed",
+    direction: Literal["from_seed", "to_seed"] = "from_seed",
     tmin: float | None = None,
     tmax: float | None = None,
-    pick_ori: str = "max-power",
+    pick_ori: Orientation = "max-power",
     verbose: Verbose = None,
-) -> Estimate:
+) -> Statistic[Estimate]:
     """Map Granger causality between a seed and every location.
 
     Each value compares two regressions of one pair, taken from the sensors' lagged
@@ -246,11 +255,10 @@ def granger_map(
     signals = open_sources(epochs, inverse, tmin, tmax, pick_ori)
     n_inputs = signals.kernel.weights.shape[-1]
     check_memory(16.0 * ((order + 1) * n_inputs) ** 2, "Lower the order.")
-    moment = cache(lambda: signals.moment(signals.broadband))
-    own = _standardized(read_seed(signals, seed, moment)[1])[0]
+    own = _standardized(read_seed(signals, seed, signals.broadband))[0]
     _check_rows((len(own), 2, own.shape[2]), order)
     _warn_of_band_limits(own)
-    rows, window = signals.rows(moment), signals.window
+    rows, window = signals.rows(signals.broadband), signals.window
     evoked = sum(signals.trials()) / len(own) * (len(own) > 1)
 
     def induced() -> Iterator[Array]:
@@ -266,9 +274,4 @@ def granger_map(
         return np.stack([seed_granger(*pair, targets, rows, outward) for pair in pairs])
 
     working = (order + 1) * (3 * (order + 1) * n_inputs + own.shape[2])
-    return Estimate(
-        evaluate,
-        signals.estimate,
-        cost=1 + working // len(rows),
-        sources=signals.kernel.sources,
-    )
+    return signals.map(evaluate, 1 + working // len(rows))

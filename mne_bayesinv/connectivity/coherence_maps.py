@@ -1,53 +1,60 @@
 """Coherence from a seed to the whole brain, through the sensors' spectra."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import Literal, get_args
 
+import mne
 import numpy as np
 
 from ..kernels.coupling.algebra import real_times, through
-from ..kernels.coupling.coherence import (
-    CANONICAL,
-    FROM_COHERENCY,
-    coherence_measure,
-    mean_imaginary,
-)
+from ..kernels.coupling.coherence import CANONICAL, coherence_measure, mean_imaginary
 from ..kernels.coupling.envelopes import envelope_spectra
 from ..kernels.coupling.spectra import streamed_cross_spectra
 from ..kernels.coupling.surrogates import Draw, rotation
 from ..kernels.types import Array
 from ..utils.checks import check_number
-from ..utils.types import Verbose
-from .interface import Estimate, each, measure
+from ..utils.progress import progress
+from ..utils.types import Band, Estimate, Verbose
+from .bands import BandPass
+from .interface import Evaluate, Statistic, each, measure
 from .nodes import read_seed
-from .signals import SourceSignals, check_memory, open_sources
-from .spectral import USUAL_COMPONENTS, Analysis, blur_caveat, check_method, plan
+from .seeds import Seed
+from .signals import Inverse, Orientation, SourceSignals, check_memory, open_sources
+from .spectral import (
+    USUAL_COMPONENTS,
+    Analysis,
+    Method,
+    Mode,
+    Summary,
+    blur_caveat,
+    check_method,
+    plan,
+)
 
-_MEAN = ("mean_imaginary", "mean_corrected_imaginary")
-_Evaluate = Callable[[Sequence[Draw]], Array]
+_Mean = Literal["mean_imaginary", "mean_corrected_imaginary"]
 
 
 @measure
 def coherence_map(
-    epochs: Any,
-    inverse: Any,
-    seed: Any = None,
+    epochs: mne.BaseEpochs,
+    inverse: Inverse,
+    seed: Seed | None = None,
     *,
     fmin: float,
     fmax: float,
-    method: str = "corrected_imaginary",
+    method: Method | _Mean = "corrected_imaginary",
     faverage: bool = False,
-    mode: str = "multitaper",
+    mode: Mode = "multitaper",
     mt_bandwidth: float | None = None,
-    envelope: tuple[float, float] | None = None,
-    summary: str = "largest",
+    envelope: Band | None = None,
+    summary: Summary = "largest",
     n_components: int | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
-    pick_ori: str = "max-power",
+    pick_ori: Orientation = "max-power",
     verbose: Verbose = None,
-) -> Estimate:
+) -> Statistic[Estimate]:
     """Map the coherence of a seed with every location, from the sensors' spectra.
 
     Parameters
@@ -73,9 +80,8 @@ def coherence_map(
         Its ``times`` are the frequencies, in Hz. It is zero at pruned locations, and
         for lagged measures and information at those collinear with the seed.
     """
-    methods = (*FROM_COHERENCY, *CANONICAL, *_MEAN)
-    check_method(method, methods, summary, n_components, envelope)
-    if (seed is None) != (method in _MEAN):
+    check_method(method, get_args(_Mean), summary, n_components, envelope)
+    if (seed is None) != (method in get_args(_Mean)):
         raise ValueError(
             f"method={method!r} takes {'a' if seed is None else 'no'} seed."
         )
@@ -83,42 +89,41 @@ def coherence_map(
     check_number("n_components", most, 1, integer=True)
     signals = open_sources(epochs, inverse, tmin, tmax, pick_ori)
     analysis = plan(signals, fmin, fmax, faverage, mode, mt_bandwidth, envelope)
-    if method in _MEAN:
+    if seed is None:
         evaluate = _mean_map(signals, analysis, method)
     elif analysis.carrier:
-        evaluate = _envelope_map(signals, analysis, seed, method)
+        evaluate = _envelope_map(signals, analysis, analysis.carrier, seed, method)
     else:
         evaluate = _seed_map(signals, analysis, seed, method, summary, most)
     first = analysis.averaged(analysis.freqs)[0]
     step = signals.sfreq / analysis.transform.tapers.shape[1]
-    return Estimate(
+    return signals.map(
         lambda draws: analysis.averaged(evaluate(draws).swapaxes(1, 2)),
-        lambda values: signals.estimate(values, first, step),
-        cost=4 * len(analysis.freqs) if faverage else 4,
-        caveat=blur_caveat(signals, method),
-        sources=signals.kernel.sources,
+        4 * len(analysis.freqs) if faverage else 4,
+        blur_caveat(signals, method),
+        (first, step),
     )
 
 
 def _sensor_spectra(signals: SourceSignals, analysis: Analysis) -> tuple[Array, int]:
     n_inputs = signals.kernel.weights.shape[-1]
     check_memory(16.0 * len(analysis.freqs) * n_inputs**2, "Narrow fmin to fmax.")
-    trials = (trial[:, analysis.window] for trial in signals.trials())
+    trials = (trial[:, signals.window] for trial in signals.trials())
     return streamed_cross_spectra(trials, analysis.transform, n_inputs)
 
 
 def _seed_map(
     signals: SourceSignals,
     analysis: Analysis,
-    seed: Any,
+    seed: Seed,
     method: str,
     summary: str,
     most: int,
-) -> _Evaluate:
-    canonical = method in CANONICAL
-    moment = cache(lambda: signals.moment(analysis.bands))
-    own, nodes = read_seed(signals, seed, moment, most if canonical else 1)
-    targets = signals.kernel.weights if canonical else signals.rows(moment)[:, None]
+) -> Evaluate:
+    canonical, bands = method in CANONICAL, analysis.bands
+    nodes = read_seed(signals, seed, bands, most if canonical else 1)
+    own = nodes.rows
+    targets = signals.kernel.weights if canonical else signals.rows(bands)[:, None]
     n_trials, flat = len(nodes.trials), targets.reshape(-1, targets.shape[-1])
     analysis.check_estimates(n_trials, len(own) + targets.shape[1])
     sensors = _sensor_spectra(signals, analysis)[0]
@@ -130,7 +135,7 @@ def _seed_map(
 
     @cache
     def by_trial() -> Array:
-        spectra = (analysis.transform(t[:, analysis.window]) for t in signals.trials())
+        spectra = (analysis.transform(t[:, signals.window]) for t in signals.trials())
         return np.stack([own @ part @ part.conj().swapaxes(1, 2) for part in spectra])
 
     def values(draw: Draw) -> Array:
@@ -145,28 +150,27 @@ def _seed_map(
 
 
 def _envelope_map(
-    signals: SourceSignals, analysis: Analysis, seed: Any, method: str
-) -> _Evaluate:
-    carrier, window = analysis.carrier, analysis.window
-    assert carrier is not None
-    moment = cache(lambda: signals.moment(analysis.bands))
-    own = carrier(read_seed(signals, seed, moment)[1].trials[:, 0])[:, window]
+    signals: SourceSignals,
+    analysis: Analysis,
+    carrier: BandPass,
+    seed: Seed,
+    method: str,
+) -> Evaluate:
+    own = carrier(read_seed(signals, seed, analysis.bands).trials[:, 0])
     analysis.check_estimates(len(own), 2)
-    rows = signals.rows(moment)
-
-    def stream() -> Iterator[Array]:
-        return (carrier(trial)[:, window] for trial in signals.trials())
+    rows = signals.rows(analysis.bands)
 
     def evaluate(draws: Sequence[Draw]) -> Array:
-        spectra = envelope_spectra(stream, own, rows, analysis.transform, draws)
+        trials = map(carrier, signals.trials())
+        spectra = envelope_spectra(trials, own, rows, analysis.transform, draws)
         *powers, cross = (part[..., None, None] for part in spectra)
         return coherence_measure(method, "largest", *powers)(cross)
 
     return evaluate
 
 
-def _mean_map(signals: SourceSignals, analysis: Analysis, method: str) -> _Evaluate:
-    rows = signals.rows(lambda: signals.moment(analysis.bands))
+def _mean_map(signals: SourceSignals, analysis: Analysis, method: str) -> Evaluate:
+    rows = signals.rows(analysis.bands)
 
     def values(draw: Draw) -> Array:
         if draw is not None:
@@ -174,6 +178,7 @@ def _mean_map(signals: SourceSignals, analysis: Analysis, method: str) -> _Evalu
         sensors, n_trials = _sensor_spectra(signals, analysis)
         analysis.check_estimates(n_trials, 2)
         corrected = method == "mean_corrected_imaginary"
-        return np.stack([mean_imaginary(rows, cross, corrected) for cross in sensors])
+        spectra = progress(sensors, description="Frequencies")
+        return np.stack([mean_imaginary(rows, cross, corrected) for cross in spectra])
 
     return each(values)

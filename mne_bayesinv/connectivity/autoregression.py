@@ -1,8 +1,9 @@
 """A multivariate autoregressive model, and the measures that follow from it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from itertools import permutations
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,15 +14,26 @@ from ..kernels.coupling.algebra import TINY, correlation
 from ..kernels.coupling.surrogates import Draw, shuffle_groups
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_option
-from .interface import Estimate, container, each, measure, off_diagonal
-from .multitaper_granger import multitaper_granger
+from ..utils.progress import bar
+from ..utils.types import RandomState
+from .interface import (
+    Container,
+    Statistic,
+    container,
+    each,
+    library,
+    measure,
+    off_diagonal,
+)
 
-_TIME_DOMAIN = ("pairwise", "conditional", "instantaneous", "total")
-_GEWEKE = ("granger", "instantaneous", "total")
-_SYMMETRIC = ("coherence", "partial_coherence")
-_SCALED = ("dtf", "unnormalized_dtf", "pdc", "weighted_pdc")
-_TRANSFER = (*_SYMMETRIC, *_SCALED, "directed_coherence")
-_FROM_DATA = ("gc", "gc_tr")
+_Pairwise = Literal["pairwise", "conditional"]
+_InTime = Literal[_Pairwise, "instantaneous", "total", "transfer_entropy", "strength"]
+_Geweke = Literal["granger", "instantaneous", "total"]
+_Symmetric = Literal["coherence", "partial_coherence"]
+_Scaled = Literal["dtf", "unnormalized_dtf", "pdc", "weighted_pdc"]
+_Transfer = Literal[_Symmetric, _Scaled, "directed_coherence"]
+_FromData = Literal["gc", "gc_tr"]
+_Spectral = Literal[_Geweke, _Transfer, _FromData]
 _DIRECT = ("conditional", "strength", "partial_coherence", "pdc", "weighted_pdc")
 
 
@@ -109,8 +121,8 @@ class MVAR:
 
     @measure
     def granger(
-        self, method: str = "pairwise", *, standardize: bool = True
-    ) -> Estimate:
+        self, method: _InTime = "pairwise", *, standardize: bool = True
+    ) -> Statistic[Container]:
         """Compute Granger causality, or another measure in the time domain.
 
         Parameters
@@ -130,7 +142,7 @@ class MVAR:
         con : instance of mne_connectivity.Connectivity
             ``con.get_data("dense")`` reads [from, to] and has a zero diagonal.
         """
-        check_option("method", method, (*_TIME_DOMAIN, "transfer_entropy", "strength"))
+        check_option("method", method, get_args(_InTime))
         self._check(method, single=method == "strength")
 
         def values(draw: Draw) -> Array:
@@ -140,18 +152,18 @@ class MVAR:
             model = self._parameters(draw, standardize or method != "strength")
             if method == "strength":
                 return off_diagonal(granger.strength(model[0]))
-            return granger.time_domain(*model, self.groups, method)
+            return granger.time_domain(*model, self.groups, method, bar("Pairs"))
 
-        return self._estimate(values, method)
+        return self._statistic(values, method)
 
     @measure
     def spectral(
         self,
-        method: str = "granger",
+        method: _Spectral = "granger",
         *,
         freqs: ArrayLike | None = None,
         standardize: bool = True,
-    ) -> Estimate:
+    ) -> Statistic[Container]:
         """Compute spectral Granger causality, PDC, DTF or a related measure.
 
         Parameters
@@ -175,26 +187,28 @@ class MVAR:
             ``con.get_data("dense")`` reads [from, to, frequency]. The diagonal is zero,
             except in DTF, PDC and directed coherence.
         """
-        check_option("method", method, (*_GEWEKE, *_TRANSFER, *_FROM_DATA))
+        check_option("method", method, get_args(_Spectral))
         hertz = _as_freqs(freqs, self.sfreq)
         cycles = hertz / self.sfreq
-        self._check(method, single=method in _TRANSFER)
+        self._check(method, single=method in get_args(_Transfer))
 
         def values(draw: Draw) -> Array:
-            if method in _FROM_DATA:
+            if method in get_args(_FromData):
                 trials = self._data(f"method={method!r}", draw)
-                return multitaper_granger(
+                return _multitaper_granger(
                     trials, self.groups, self.order, cycles, method
                 )
-            model = self._parameters(draw, standardize or method not in _SCALED)
-            if method in _GEWEKE:
-                return granger.geweke(*model, self.groups, cycles, method)
+            model = self._parameters(
+                draw, standardize or method not in get_args(_Scaled)
+            )
+            if method in get_args(_Geweke):
+                return granger.geweke(*model, self.groups, cycles, method, bar("Pairs"))
             result = np.abs(granger.transfer_measure(*model, cycles, method))
-            return off_diagonal(result) if method in _SYMMETRIC else result
+            return off_diagonal(result) if method in get_args(_Symmetric) else result
 
-        return self._estimate(values, method, freqs=hertz)
+        return self._statistic(values, method, freqs=hertz)
 
-    def p_values(self, method: str = "pairwise") -> Any:
+    def p_values(self, method: _Pairwise = "pairwise") -> Container:
         """Test each link by the asymptotic chi-squared law of Granger causality.
 
         Unlike :func:`significance` this can test conditional links, but it does not
@@ -210,7 +224,7 @@ class MVAR:
         p_values : instance of mne_connectivity.Connectivity
             Its dense form reads [from, to], with ones on the diagonal.
         """
-        check_option("method", method, _TIME_DOMAIN[:2])
+        check_option("method", method, get_args(_Pairwise))
         self._check(method)
         n_trials, _, n_times = self._data("p_values").shape
         flow = granger.regression_matrix(
@@ -222,7 +236,9 @@ class MVAR:
         values = stats.chi2.sf(n_rows * flow, self.order * np.outer(sizes, sizes))
         return container(values, self.names, f"{method} p-value", n_trials)
 
-    def simulate(self, n_trials: int, n_times: int, *, random_state: Any = 0) -> Array:
+    def simulate(
+        self, n_trials: int, n_times: int, *, random_state: RandomState = 0
+    ) -> Array:
         """Draw stationary trials with Gaussian innovations.
 
         Parameters
@@ -246,7 +262,7 @@ class MVAR:
         innovations = np.linalg.cholesky(self.innovation_cov) @ white
         return mvar.run(self.coefficients, innovations)[..., -n_times:].copy()
 
-    def to_connectivity(self) -> Any:
+    def to_connectivity(self) -> Container:
         """Return the coefficients as ``mne_connectivity.vector_auto_regression`` does.
 
         Returns
@@ -311,15 +327,17 @@ class MVAR:
         model = mvar.fit(self._data("significance", draw), self.order, self._sparse)
         return model if standardized else mvar.rescaled(*model, self._scales)
 
-    def _estimate(self, values: Any, method: str, **axes: Any) -> Estimate:
+    def _statistic(
+        self, values: Callable[[Draw], Array], method: str, freqs: Array | None = None
+    ) -> Statistic[Container]:
         caveat = (
             "The surrogates make all seeds independent, so they cannot test whether a "
             "link is direct. MVAR.p_values('conditional') can."
         )
-        return Estimate(
+        return Statistic(
             each(values),
             lambda result: container(
-                result, self.names, method, self._n_trials, **axes
+                result, self.names, method, self._n_trials, freqs=freqs
             ),
             caveat=caveat if method in _DIRECT and len(self.names) > 2 else "",
             untested=np.eye(len(self.names), dtype=bool),
@@ -348,3 +366,26 @@ def _as_freqs(freqs: ArrayLike | None, sfreq: float) -> Array:
     ):
         raise ValueError(f"freqs must be a list of values from 0 to {sfreq / 2:g} Hz.")
     return hertz
+
+
+def _multitaper_granger(
+    trials: Array, groups: Sequence[Array], order: int, cycles: Array, method: str
+) -> Array:
+    """Call mne-connectivity on all frequencies: it models only those it is given."""
+    pairs = list(permutations(range(len(groups)), 2))
+    sides = list(zip(*pairs, strict=True))
+    with np.errstate(divide="ignore"):  # it divides by fmin to word a message
+        con = library().spectral_connectivity_epochs(
+            trials,
+            method=method,
+            indices=tuple([groups[node].tolist() for node in side] for side in sides),
+            rank=tuple([len(groups[node]) for node in side] for side in sides),
+            sfreq=1.0,
+            fmin=0.0,
+            gc_n_lags=min(max(order, 20), trials.shape[-1] // 2),
+            verbose="error",
+        )
+    out = np.zeros((len(groups), len(groups), len(cycles)))
+    for pair, spectrum in zip(pairs, con.get_data(), strict=True):
+        out[pair] = np.interp(cycles, con.freqs, spectrum)
+    return out
