@@ -1,7 +1,7 @@
 """The fits that are kept in tests/data, one for each method and kind of filter.
 
-``python tests/saved_fits.py`` writes those that are missing. A released file is never
-written again: every later version has to open it.
+``python tests/saved_fits.py`` writes those of the current format again. Run it only
+until that format is released: every later version has to open the files as they are.
 """
 
 from pathlib import Path
@@ -10,17 +10,9 @@ import mne
 import numpy as np
 
 import mne_bayesinv as mb
+from mne_bayesinv.utils.storage import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent / "data"
-NAMES = (
-    "champagne",
-    "champagne-kronecker",
-    "reml",
-    "informed_basis",
-    "smap",
-    "beamformer",
-    "saketini",
-)
 
 
 def probe(info):
@@ -29,7 +21,8 @@ def probe(info):
     return mne.EvokedArray(1e-6 * np.cos(phases), info, tmin=-0.04)
 
 
-def _fits():
+def small_case():
+    """Epochs, forward model and covariance: 16 electrodes and 12 locations."""
     info = mne.create_info(
         mne.channels.make_standard_montage("biosemi16").ch_names, 100.0, "eeg"
     ).set_montage("biosemi16")
@@ -46,19 +39,39 @@ def _fits():
     signal = 1e-8 * np.outer(forward["sol"]["data"][:, 4], np.sin(np.arange(24)))
     signal[:, :4] = 0
     epochs = mne.EpochsArray(noise + signal, info, tmin=-0.04)
-    arguments = epochs.average(), forward
     cov = mne.Covariance(np.cov(np.hstack(noise)), info.ch_names, [], [], 1440)
-    model = mb.noise.fit_kronecker(epochs, "multi-pair")
-    yield "champagne-kronecker", mb.make_champagne(*arguments, model)
-    yield "reml", mb.make_reml(*arguments, cov, temporal_basis="cosine", fmax=30)
-    for name in set(NAMES) - {"champagne-kronecker", "reml"}:
-        yield name, getattr(mb, f"make_{name}")(*arguments, cov)
+    return epochs, forward, cov
+
+
+def _write():
+    epochs, forward, cov = small_case()
+    models = {
+        "factors": mb.noise.fit_factors(epochs.copy().apply_baseline()),
+        "kronecker": mb.noise.fit_kronecker(epochs, "multi-pair"),
+    }
+    variants = {
+        "champagne": {},
+        "champagne-kronecker": {"noise_cov": models["kronecker"]},
+        "dugh": {"temporal": "separate"},
+        "reml": {"temporal_basis": "cosine", "fmax": 30},
+        "informed_basis": {},
+        "smap": {},
+        "beamformer": {},
+        "rens": {"per": "sample"},
+        "saketini": {},
+    }
+    for name, options in variants.items():
+        make = getattr(mb, f"make_{name.partition('-')[0]}")
+        fit = make(epochs.average(), forward, **{"noise_cov": cov, **options})
+        stem = FOLDER / f"{name}-v{FORMAT_VERSION}"
+        fit.save(f"{stem}-bayesinv.h5", overwrite=True)
+        stc = fit.apply(probe(fit.info), pick_ori="vector")
+        np.save(f"{stem}-estimate.npy", stc.data.astype(np.float32))
+    for name, model in models.items():
+        stem = FOLDER / f"{name}-v{FORMAT_VERSION}"
+        model.save(f"{stem}-noise.h5", overwrite=True)
+        np.save(f"{stem}-cov.npy", model.to_covariance().data)
 
 
 if __name__ == "__main__":
-    for name, fit in _fits():
-        path = FOLDER / f"{name}-v1-bayesinv.h5"
-        if not path.exists():
-            fit.save(path)
-            stc = fit.apply(probe(fit.info), pick_ori="vector")
-            np.save(FOLDER / f"{name}-v1-estimate.npy", stc.data.astype(np.float32))
+    _write()

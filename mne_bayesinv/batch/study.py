@@ -4,9 +4,10 @@ import os
 import re
 import socket
 import traceback
+import uuid
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -14,14 +15,17 @@ from urllib.parse import quote
 import mne
 from mne.utils import logger
 
+from ..inverse import files
 from ..inverse.fitted import BayesianInverse, read_inverse
 from ..utils.checks import check_type, some, warn
 from ..utils.progress import progress
-from ..utils.storage import as_path
-from ..utils.types import Verbose
-from .fingerprint import fingerprint
+from ..utils.storage import as_path, read_job
+from ..utils.types import PathLike, Verbose
+from .fingerprint import job_digest
 from .inputs import read_input
 from .workers import run_tasks
+
+_UNCHECKED = "unchecked-"
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class _Outcome:
     fit: Any = None  # or the file that holds it
     error: str | None = None
     reused: bool = False
+    stamp: str | None = None  # of the file: its digest, or else the name of this call
     warnings: Sequence[str] = ()  # given in another process, where nobody saw them
 
 
@@ -49,7 +54,7 @@ class FitResults(Sequence[Any]):
     """
 
     def __init__(self, outcomes: dict[str, _Outcome]) -> None:
-        self._fits = {name: outcome.fit for name, outcome in outcomes.items()}
+        self._outcomes = outcomes
         self.names = list(outcomes)
         self.errors = {name: o.error for name, o in outcomes.items() if o.error}
         self.reused = [name for name, o in outcomes.items() if o.reused]
@@ -60,8 +65,16 @@ class FitResults(Sequence[Any]):
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, slice):
             return [self[name] for name in self.names[key]]
-        fit = self._fits[key if isinstance(key, str) else self.names[key]]
-        return read_inverse(fit) if isinstance(fit, Path) else fit
+        outcome = self._outcomes[key if isinstance(key, str) else self.names[key]]
+        if outcome.stamp is None:
+            return outcome.fit
+        fit = read_inverse(outcome.fit)
+        if read_job(outcome.fit) != outcome.stamp:
+            warn(
+                f"{outcome.fit} has been replaced since this call of fit_many, and "
+                "this is the newer fit. Give each analysis its own out_dir."
+            )
+        return fit
 
     def __repr__(self) -> str:
         return f"<FitResults | {len(self)} jobs, failed: {some(self.errors)}>"
@@ -75,14 +88,17 @@ def _is_path(item: Any) -> bool:
     return isinstance(item, str | os.PathLike)
 
 
-def _saved_digest(path: Path) -> str | None:
+def _saved_stamp(path: Path) -> str | None:
     try:
-        job = read_inverse(path)._model.job
-    except (FileNotFoundError, ValueError):
+        stamp = read_job(path)
+    except ValueError:  # absent or damaged
         return None
-    if job is None:
-        raise FileExistsError(f"{path} exists, and fit_many did not write it.")
-    return job
+    if stamp is None:
+        raise FileExistsError(
+            f"{path} exists, and fit_many did not write it. Move it, or choose another "
+            "out_dir."
+        )
+    return stamp
 
 
 @dataclass(frozen=True)
@@ -90,8 +106,10 @@ class _Job:
     make_fn: Callable[..., Any]
     arguments: tuple[Any, ...]
     options: dict[str, Any]
+    cache_key: str | int | None
     target: Path | None
     caller: tuple[str, int]
+    call_id: str  # the stamp of a fit that has no digest
 
     def __call__(self) -> _Outcome:
         try:
@@ -102,18 +120,18 @@ class _Job:
     def _fit(self) -> _Outcome:
         arguments = [read_input(a) if _is_path(a) else a for a in self.arguments]
         if self.target is not None:
-            digest = fingerprint([self.make_fn, arguments, self.options])
-            if _saved_digest(self.target) == digest:
-                return _Outcome(self.target, reused=True)
+            digest = job_digest(self.make_fn, arguments, self.options, self.cache_key)
+            stamp = digest or self.call_id
+            if _saved_stamp(self.target) == stamp and digest:
+                return _Outcome(self.target, reused=True, stamp=stamp)
         fit = self.make_fn(*arguments, **self.options)
         unseen = getattr(fit, "warnings", ()) if _process() != self.caller else ()
         if self.target is None:
             return _Outcome(fit, warnings=unseen)
         expected = "a BayesianInverse, for out_dir"
         check_type("The result of make_fn", fit, BayesianInverse, expected)
-        fit._model = replace(fit._model, job=digest)
-        fit.save(self.target, overwrite=True)
-        return _Outcome(self.target, warnings=unseen)
+        files.write(fit, self.target, overwrite=True, job=stamp)
+        return _Outcome(self.target, stamp=stamp, warnings=unseen)
 
 
 def _candidate_names(index: int, job: Sequence[Any]) -> list[str]:
@@ -151,6 +169,11 @@ def _named(jobs: Any) -> dict[str, tuple[Any, ...]]:
 def _report(outcomes: dict[str, _Outcome]) -> None:
     reused = sum(outcome.reused for outcome in outcomes.values())
     logger.info(f"{len(outcomes)} jobs ended; {reused} of them were up to date")
+    if any((one.stamp or "").startswith(_UNCHECKED) for one in outcomes.values()):
+        logger.info(
+            "A later call will fit again, because a change in make_fn or an option "
+            "could go unnoticed. See cache_key in the help of fit_many."
+        )
     for name, outcome in outcomes.items():
         for text in outcome.warnings:
             warn(f"Job {name!r}: {text}")
@@ -165,7 +188,8 @@ def fit_many(
     make_fn: Callable[..., Any],
     jobs: Sequence[Sequence[Any]] | Mapping[str, Sequence[Any]],
     *,
-    out_dir: Any = None,
+    out_dir: PathLike | None = None,
+    cache_key: str | int | None = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
     **options: Any,
@@ -187,8 +211,14 @@ def fit_many(
         data's file, the data's subject or their position.
     out_dir : path-like | None
         A folder, which all workers can reach, for each fit as
-        ``<name>-bayesinv.h5``. A later call fits only the jobs whose data, options or
-        ``make_fn`` differ from those of their file. Fits are then not kept in memory.
+        ``<name>-bayesinv.h5``. Fits are then not kept in memory. A later call reuses
+        a fit if ``make_fn`` is one of this package's functions, or a
+        :func:`functools.partial` of one, and the data, the options and the package
+        are unchanged. Every other job is fitted again.
+    cache_key : str | int | None
+        Lets the fits of your own ``make_fn`` be reused as well. The key stands for the
+        function and for all that it reads besides its arguments, such as settings and
+        files: change the key whenever one of those changes.
     n_jobs : int | None
         The number of workers; -1 is one per core. None takes it from
         :class:`joblib.parallel_config`, by default one. With several, each uses
@@ -205,18 +235,22 @@ def fit_many(
     """
     if not callable(make_fn):
         raise TypeError(f"make_fn must be a function, got {type(make_fn).__name__}.")
+    check_type("cache_key", cache_key, (str, int, type(None)), "text or an integer")
     named = _named(jobs)
     folder = None if out_dir is None else as_path(out_dir).absolute()
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
+    call_id = f"{_UNCHECKED}{uuid.uuid4()}"
     tasks = [
         _Job(
             make_fn,
             # A worker may have another current folder.
             tuple(as_path(item).absolute() if _is_path(item) else item for item in job),
             options,
+            cache_key,
             folder and folder / f"{quote(name, safe=' +')}-bayesinv.h5",
             _process(),
+            call_id,
         )
         for name, job in named.items()
     ]

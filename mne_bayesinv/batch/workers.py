@@ -24,6 +24,10 @@ def run_tasks(
     """
     pending = dict.fromkeys(range(len(tasks)))
     options = {"n_jobs": n_jobs, "return_as": "generator_unordered", "batch_size": 1}
+    try:
+        Parallel(**options)
+    except ValueError:  # the multiprocessing backend returns all results at the end
+        del options["return_as"]
     workers = effective_n_jobs(Parallel(**options).n_jobs)
 
     def attempt(indices: list[int]) -> Iterator[tuple[int, Any]]:

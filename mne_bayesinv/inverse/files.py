@@ -1,9 +1,10 @@
 """The file format of a fitted inverse."""
 
-from dataclasses import fields
-from typing import Any
+from collections.abc import Callable
+from dataclasses import fields, replace
+from typing import Any, TypeVar
 
-from scipy import sparse
+import numpy as np
 
 from ..adapter.sources import Sources
 from ..kernels.dugh.wiener import WienerFilter
@@ -12,13 +13,16 @@ from ..kernels.operators import Operator, SpatialFilter
 from ..kernels.reml import covariances
 from ..kernels.reml.subspaces import SubspaceFilter
 from ..kernels.rens import SamplewiseRens
-from ..utils.storage import fields_of, read_file, write_file
+from ..kernels.types import Array
+from ..utils.storage import blaming, fields_of, read_file, write_file
+from ..utils.storage.values import sparse_from
 from ..utils.types import PathLike
 from . import details
 from .model import DataDigest, MixturePrior, Model
 
-FORMAT_VERSION = 2
+_Inverse = TypeVar("_Inverse")
 _KIND = "inverse"
+_LARGE = 2**18  # values
 
 # Files know a class by its name in these tables, so the class can move or be renamed.
 OPERATORS: dict[str, type[Operator]] = {
@@ -51,23 +55,45 @@ _DETAILS: dict[str, type[details.Details]] = {  # by method
 }
 
 
-def write(inverse: Any, fname: PathLike, overwrite: bool) -> None:
-    """Save a BayesianInverse."""
+def write(
+    inverse: Any, fname: PathLike, overwrite: bool, job: str | None = None
+) -> None:
+    """Save a BayesianInverse, with the digest of the job of a study that made it."""
     content = fields_of(inverse) | {"learned": inverse.learned}
-    content["model"] = content.pop("_model")
     del content["details"]
-    write_file(fname, _KIND, FORMAT_VERSION, content, overwrite, _CLASSES)
+    model = content.pop("_model")
+    if model.gain is not None and model.gain.size > _LARGE:
+        # Single precision, as in a forward model's own file. The estimate needs none.
+        model = replace(model, gain=model.gain.astype(np.float32).astype(float))
+    content["model"] = model
+    write_file(fname, _KIND, content, overwrite=overwrite, classes=_CLASSES, job=job)
 
 
-def read(fname: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the fields of a saved BayesianInverse, and its ``learned``."""
-    content, version = read_file(fname, _KIND, FORMAT_VERSION, _CLASSES)
-    model, learned = content.pop("model"), content.pop("learned")
-    content["_model"] = _model_of_version_1(model) if version == 1 else model
-    cls = _DETAILS.get(content["method"], details.Details)
-    known = learned.keys() & {field.name for field in fields(cls)}
-    content["details"] = cls(**{name: learned[name] for name in known})
-    return content, learned
+def read(fname: PathLike, make: Callable[..., _Inverse]) -> _Inverse:
+    """Return a saved fit, given the class BayesianInverse."""
+    content, version = read_file(fname, _KIND, _CLASSES)
+    with blaming(fname):
+        model, learned = content.pop("model"), content.pop("learned")
+        if version == 1:
+            model = _model_of_version_1(model)
+        _check_shapes(model, content["info"]["nchan"], content["source_variance"])
+        cls = _DETAILS.get(content["method"], details.Details)
+        known = learned.keys() & {field.name for field in fields(cls)}
+        own = cls(**{name: learned[name] for name in known})
+        inverse: Any = make(**content, details=own, _model=model)
+        inverse.learned.update(learned)  # with any item that the user had added
+        return inverse
+
+
+def _check_shapes(model: Model, n_channels: int, source_variance: Array) -> None:
+    sources = model.sources
+    counts = {len(one) for one in (sources.frames, sources.vertno, source_variance)}
+    if (
+        counts != {len(sources)}
+        or model.whitener.shape[1] != n_channels
+        or not np.isin(model.active, np.arange(len(sources))).all()
+    ):
+        raise ValueError("its parts do not fit together")
 
 
 def _model_of_version_1(model: dict[str, Any]) -> Model:
@@ -76,7 +102,6 @@ def _model_of_version_1(model: dict[str, Any]) -> Model:
     model["operator"] = OPERATORS[kind](**parts)
     model["sources"] = Sources(**model["sources"])
     model["location_posteriors"] = extras.get("whereabouts")
-    model["job"] = extras.get("job")
     if digest := extras.get("fingerprint"):
         model["data_digest"] = DataDigest(**digest)
     if prior := extras.get("conditional"):
@@ -88,8 +113,5 @@ def _model_of_version_1(model: dict[str, Any]) -> Model:
 
 
 def _prior_of_version_1(state: dict[str, Any]) -> covariances.Covariance:
-    parts = {
-        name: sparse.csr_array(tuple(v[:3]), v[3]) if isinstance(v, list) else v
-        for name, v in state.items()
-    }
+    parts = {k: sparse_from(v) if isinstance(v, list) else v for k, v in state.items()}
     return _CLASSES[parts.pop("kind")](**parts)

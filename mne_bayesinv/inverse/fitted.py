@@ -13,6 +13,7 @@ from ..adapter.output import make_request
 from ..adapter.recording import Instance, parts_of, read_trials
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_type
+from ..utils.storage.source_spaces import with_interpolators
 from ..utils.types import Estimate, PathLike, Spread, Verbose
 from . import applying, description, files
 from .details import Details, Shortcuts, as_dict
@@ -102,7 +103,7 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
     @property
     def src(self) -> mne.SourceSpaces:
         """The source space, in the head frame."""
-        return self._model.sources.src
+        return with_interpolators(self._model.sources.src)
 
     @verbose
     def apply(
@@ -356,7 +357,4 @@ def read_inverse(fname: PathLike) -> BayesianInverse:
     inverse : instance of BayesianInverse
         The fit.
     """
-    fields, learned = files.read(fname)
-    inverse = BayesianInverse(**fields)
-    inverse.learned.update(learned)  # with any item that the user had added
-    return inverse
+    return files.read(fname, BayesianInverse)

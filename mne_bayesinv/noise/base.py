@@ -1,25 +1,20 @@
 """What all noise models share: their channels, their description and their file."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from html import escape
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import mne
 
 from ..adapter.channels import check_same_sensors
 from ..adapter.recording import Instance, parts_of
-from ..utils.storage import write_file
+from ..kernels.kronecker.model import Dynamics, KroneckerNoise
+from ..utils.storage import fields_of, write_file
 from ..utils.types import PathLike
 
 FILE_KIND = "noise model"
-FORMAT_VERSION = 1
-
-
-def _stored(value: Any) -> Any:
-    if not is_dataclass(value):
-        return value
-    return {field.name: _stored(getattr(value, field.name)) for field in fields(value)}
+CLASSES: dict[str, type] = {"kronecker": KroneckerNoise, "dynamics": Dynamics}
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -71,5 +66,5 @@ class NoiseModel(ABC):
         overwrite : bool
             Whether to replace an existing file.
         """
-        content = {"family": self._family, **_stored(self)}
-        write_file(fname, FILE_KIND, FORMAT_VERSION, content, overwrite)
+        content = {"family": self._family, **fields_of(self)}
+        write_file(fname, FILE_KIND, content, overwrite=overwrite, classes=CLASSES)

@@ -1,9 +1,9 @@
 """Reading a saved noise model."""
 
 from ..kernels.kronecker.model import Dynamics, KroneckerNoise
-from ..utils.storage import read_file
+from ..utils.storage import blaming, read_file
 from ..utils.types import PathLike
-from .base import FILE_KIND, FORMAT_VERSION
+from .base import CLASSES, FILE_KIND
 from .factor_model import FactorModel
 from .kronecker_model import KroneckerModel
 
@@ -21,9 +21,11 @@ def read_noise_model(fname: PathLike) -> FactorModel | KroneckerModel:
     model : instance of FactorModel | instance of KroneckerModel
         The model.
     """
-    content, _ = read_file(fname, FILE_KIND, FORMAT_VERSION)
-    if content.pop("family") == FactorModel._family:
-        return FactorModel(**content)
-    noise = content.pop("_noise")
-    dynamics = Dynamics(**noise.pop("dynamics"))
-    return KroneckerModel(**content, _noise=KroneckerNoise(**noise, dynamics=dynamics))
+    content, version = read_file(fname, FILE_KIND, CLASSES)
+    with blaming(fname):
+        if content.pop("family") == FactorModel._family:
+            return FactorModel(**content)
+        if version == 1:
+            dynamics = Dynamics(**content["_noise"].pop("dynamics"))
+            content["_noise"] = KroneckerNoise(**content["_noise"], dynamics=dynamics)
+        return KroneckerModel(**content)

@@ -1,7 +1,6 @@
 import os
-import subprocess
-import sys
-from functools import partial
+import shutil
+from functools import partial, wraps
 
 import joblib
 import mne
@@ -9,11 +8,11 @@ import numpy as np
 import pytest
 import synthetic
 from joblib.externals.loky import get_reusable_executor
+from saved_fits import FOLDER, small_case
 from study_jobs import crashing_fit, quick_fit
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import mne_bayesinv as mb
-from mne_bayesinv.batch.fingerprint import fingerprint
 
 
 def _jobs(*naves):
@@ -70,7 +69,7 @@ def test_a_failure_is_named_and_loses_nothing(files):
 
 
 def test_only_changed_jobs_are_redone(files, tmp_path):
-    run = partial(mb.fit_many, quick_fit, out_dir=tmp_path / "out")
+    run = partial(mb.fit_many, quick_fit, out_dir=tmp_path / "out", cache_key=1)
     assert run(files[:2]).reused == []
     assert run(files).reused == ["sub-1", "sub-2"]
     for path in files[0]:
@@ -83,6 +82,55 @@ def test_only_changed_jobs_are_redone(files, tmp_path):
     assert [fit.nave for fit in fits] == [1, 12, 3]
     assert run(files, variance=1e-15).reused == []
     assert len(run(files[::-1], variance=1e-15).reused) == 3
+    assert run(files, variance=1e-15, cache_key=2).reused == []
+
+
+@pytest.fixture(scope="module")
+def small():
+    epochs, forward, cov = small_case()
+    return epochs.average(), forward, cov
+
+
+def test_only_the_packages_own_functions_are_trusted(small, tmp_path):
+    run = partial(mb.fit_many, jobs=[small], out_dir=tmp_path)
+    run(mb.make_smap, tmax=0.1)
+    assert run(partial(mb.make_smap, tmax=0.1)).reused == ["job-000"]
+    settings = {}
+
+    @wraps(mb.make_smap)
+    def mine(*job):
+        return mb.make_smap(*job, **settings)
+
+    for settings["tmax"] in (0.15, 0.12):
+        fits = run(mine)
+        assert (fits.reused, fits[0].tmax) == ([], pytest.approx(settings["tmax"]))
+    run(mb.make_smap)
+    with pytest.warns(mb.BayesInvWarning, match="has been replaced"):
+        fits[0]
+
+
+def test_checking_a_folder_reads_no_fit(small, tmp_path, monkeypatch):
+    mb.fit_many(mb.make_smap, [small], out_dir=tmp_path)
+    monkeypatch.delattr("mne_bayesinv.utils.storage.hdf5.read")
+    assert mb.fit_many(mb.make_smap, [small], out_dir=tmp_path).reused == ["job-000"]
+
+
+def test_a_folder_of_format_version_1_is_brought_up_to_date(small, tmp_path):
+    shutil.copy(FOLDER / "study-v1-bayesinv.h5", tmp_path / "a-bayesinv.h5")
+    fits = mb.fit_many(mb.make_smap, {"a": small}, out_dir=tmp_path, tmax=0.1)
+    assert (fits.reused, fits[0].tmax) == ([], pytest.approx(0.1))
+
+
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["sequential", "threading", "multiprocessing"])
+def test_every_backend_gives_the_same_fits(backend, small, tmp_path):
+    run = partial(mb.fit_many, mb.make_smap, [small, (1, 2), small], out_dir=tmp_path)
+    with pytest.warns(mb.BayesInvWarning, match="'job-001' failed"):
+        with joblib.parallel_config(backend=backend, n_jobs=2):
+            fits = run()
+        assert run().reused == ["job-000", "job-002"]
+    expected = mb.make_smap(*small).source_variance
+    np.testing.assert_allclose(fits[2].source_variance, expected)
 
 
 def test_a_fit_saved_by_hand_is_not_replaced(tmp_path):
@@ -106,39 +154,6 @@ def test_names(tmp_path):
     with pytest.raises(TypeError, match="Each job must be a tuple"):
         mb.fit_many(quick_fit, _jobs(2)[0])
     assert len(mb.fit_many(quick_fit, [])) == 0
-
-
-def test_fingerprints_follow_content(tmp_path):
-    case = synthetic.case()
-
-    def fitter(tmax):
-        return lambda *job: mb.make_champagne(*job, tmax=tmax)
-
-    bad = case.evoked.copy()
-    bad.info["bads"] = ["Cz"]
-    marked = case.raw().set_annotations(mne.Annotations(1, 1, "BAD"))
-    values = [case.evoked, bad, case.epochs, case.epochs[:3], case.raw(), marked]
-    values += [fitter(0.1), fitter(0.2), partial(mb.make_champagne, tmax=0.1)]
-    values += [mb.make_champagne, mb.make_dugh, mb.apply_champagne, mb.apply_dugh]
-    values += [case.forward, synthetic.forward("sphere"), {"a": 1}, {"a": True}]
-    assert len(set(map(fingerprint, values))) == len(values)
-    assert fingerprint([fitter(0.1), {"a": 1, "b": 0}, case.epochs]) == fingerprint(
-        [fitter(0.1), {"b": 0.0, "a": np.int64(1)}, synthetic.case().epochs]
-    )
-
-
-def test_fingerprints_are_the_same_in_another_process(files):
-    code = (
-        "import sys; from mne_bayesinv.adapter.fingerprint import fingerprint; "
-        "from mne_bayesinv.inverse.inputs import read_input; "
-        "print(fingerprint([read_input(name) for name in sys.argv[1:]]))"
-    )
-    printed = subprocess.check_output(
-        [sys.executable, "-c", code, *files[0]], text=True
-    )
-    evoked, forward, cov = files[0]
-    objects = mne.read_evokeds(evoked)[0], mne.read_forward_solution(forward)
-    assert printed.strip() == fingerprint([*objects, mne.read_cov(cov)])
 
 
 def test_threads_share_the_cores():
