@@ -1,13 +1,15 @@
 """A fitted factor analysis."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import ClassVar
 
 import mne
+import numpy as np
 
 from ..adapter.channels import channel_types
 from ..adapter.covariance import make_covariance
-from ..adapter.recording import Instance, parts_of
+from ..adapter.recording import CHUNK, Instance, parts_of, read_raw, read_trials
 from ..kernels.types import Array
 from .base import NoiseModel
 from .recordings import filtered
@@ -73,6 +75,18 @@ class FactorModel(NoiseModel):
             "Data": f"{self.n_samples} samples ({self.n_effective:.0f} independent)",
         }
 
+    def _check_data(self, inst: Instance) -> None:
+        super()._check_data(inst)
+        own = bool(self.info["custom_ref_applied"])
+        if "eeg" in channel_types(self.info) and any(
+            bool(part.info["custom_ref_applied"]) != own for part in parts_of(inst)
+        ):
+            which = ("inst", "the fitted data")
+            raise ValueError(
+                f"The EEG of {which[own]} was re-referenced and that of "
+                f"{which[not own]} was not. Give both the same reference."
+            )
+
     def to_covariance(self) -> mne.Covariance:
         """Return the single-trial covariance that a solver takes for noise.
 
@@ -95,6 +109,37 @@ class FactorModel(NoiseModel):
         """
         return make_covariance(self._signal.copy(), self.info, self.n_samples)
 
+    def time_courses(self, inst: Instance) -> Array:
+        """Return the posterior mean of each factor in some data.
+
+        ``mixing @ time_courses(inst)`` is what :meth:`denoise` keeps. The interference
+        of a partitioned model is not among the factors.
+
+        Parameters
+        ----------
+        inst : Evoked | list of Evoked | Epochs | Raw
+            Data with the channels, projectors and EEG reference of the fit.
+
+        Returns
+        -------
+        courses : array, shape ([n_epochs, ]n_factors, n_times)
+            They have no unit: in single trials of the fitted window, each factor has a
+            variance of about 1. A list of averages has a first axis, as Epochs do.
+        """
+        self._check_data(inst)
+        names, weights = self.ch_names, self._weights
+        if isinstance(inst, mne.io.BaseRaw):
+            edges = [*range(0, inst.n_times, CHUNK), inst.n_times]
+            return np.hstack(
+                [weights @ read_raw(inst, names, *span) for span in pairwise(edges)]
+            )
+        if len({len(part.times) for part in parts_of(inst)}) > 1:
+            raise ValueError(
+                "The averages of inst differ in length. Give one at a time."
+            )
+        courses = np.array([weights @ trial for trial in read_trials(inst, names)])
+        return courses[0] if isinstance(inst, mne.Evoked) else courses
+
     def denoise(self, inst: Instance) -> Instance:
         """Keep the part of some data that the factors explain.
 
@@ -113,13 +158,4 @@ class FactorModel(NoiseModel):
             (bad, stimulus, EOG) are kept as they are.
         """
         self._check_data(inst)
-        own = bool(self.info["custom_ref_applied"])
-        if "eeg" in channel_types(self.info) and any(
-            bool(part.info["custom_ref_applied"]) != own for part in parts_of(inst)
-        ):
-            which = ("inst", "the fitted data")
-            raise ValueError(
-                f"The EEG of {which[own]} was re-referenced and that of "
-                f"{which[not own]} was not. Give both the same reference."
-            )
         return filtered(inst, self.ch_names, self.mixing @ self._weights)

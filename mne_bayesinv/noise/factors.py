@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, Unpack
 
 import mne
 import numpy as np
@@ -12,10 +12,11 @@ from ..adapter.channels import channel_types
 from ..adapter.recording import Instance, parts_of
 from ..exceptions import ConvergenceWarning
 from ..kernels.factors import methods
-from ..kernels.factors.engine import FactorFit
+from ..kernels.factors.engine import FactorFit, Stopping
 from ..kernels.sparse.noise import correlation_time
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_option, check_stopping, check_type, warn
+from ..utils.progress import progress
 from ..utils.threads import ONE_SCIPY_THREAD
 from ..utils.types import Rank, Verbose
 from .factor_model import FactorModel
@@ -82,12 +83,14 @@ def _ceiling(n_factors: int | None, period: _Period, what: str) -> int | None:
     return n_factors and min(n_factors, limit)
 
 
-def _check_count(name: str, count: Any) -> None:
+def _check_count(name: str, count: int | None) -> None:
     if count is not None:
         check_number(name, count, 1, integer=True)
 
 
-def _fit_bfa(period: _Period, n_factors: int, **stopping: Any) -> FactorFit:
+def _fit_bfa(
+    period: _Period, n_factors: int, **stopping: Unpack[Stopping]
+) -> FactorFit:
     instead = "use method='vbfa', which keeps no more factors than the data support"
     if n_factors >= len(period.moment):
         raise ValueError(
@@ -139,7 +142,7 @@ def _model(
 def fit_factors(
     inst: Instance,
     *,
-    method: str = "vbfa",
+    method: Literal["vbfa", "bfa"] = "vbfa",
     n_factors: int | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
@@ -188,13 +191,13 @@ def fit_factors(
     data = open_noise(inst, info, tmin, tmax, rank)
     maps = _coordinates(data)
     period = _period(data, maps[0])
-    if method == "bfa" and n_factors is not None:
-        fit = _fit_bfa(period, n_factors, max_iter=max_iter, tol=tol)
-    else:
-        count = _ceiling(n_factors, period, "Factor analysis")
-        fit = methods.fit_vbfa(
-            period.moment, period.n_effective, count, max_iter=max_iter, tol=tol
-        )
+    with progress(description="Factor analysis") as bar:
+        stopping = Stopping(max_iter=max_iter, tol=tol, tick=bar.update)
+        if method == "bfa" and n_factors is not None:
+            fit = _fit_bfa(period, n_factors, **stopping)
+        else:
+            count = _ceiling(n_factors, period, "Factor analysis")
+            fit = methods.fit_vbfa(period.moment, period.n_effective, count, **stopping)
     none = period.cross[:, :0]
     return _model(method, info, maps, period, fit, none, bool(fit.converged))
 
@@ -214,7 +217,7 @@ def _end_of_baseline(inst: Instance, tmin: float) -> float:
 @verbose
 def fit_partitioned_factors(
     inst: Instance,
-    control: Instance = None,
+    control: Instance | None = None,
     *,
     n_factors: int | None = None,
     n_interference: int | None = None,
@@ -279,14 +282,15 @@ def fit_partitioned_factors(
     before, during = _period(quiet, maps[0]), _period(data, maps[0])
     n_interference = _ceiling(n_interference, before, "The control period")
     n_factors = _ceiling(n_factors, during, "The window from tmin to tmax")
-    stopping: dict[str, Any] = {"max_iter": max_iter, "tol": tol}
-    first = methods.fit_vbfa(
-        before.moment, before.n_effective, n_interference, **stopping
-    )
-    known = first.state.mixing, first.state.precision
-    fit = methods.fit_pfa(
-        during.moment, during.n_effective, *known, n_factors, **stopping
-    )
+    with progress(description="Factor analysis") as bar:
+        stopping = Stopping(max_iter=max_iter, tol=tol, tick=bar.update)
+        first = methods.fit_vbfa(
+            before.moment, before.n_effective, n_interference, **stopping
+        )
+        known = first.state.mixing, first.state.precision
+        fit = methods.fit_pfa(
+            during.moment, during.n_effective, *known, n_factors, **stopping
+        )
     interference = methods.loadings(first, before.cross, before.cross[:, :0])
     converged = bool(first.converged and fit.converged)
     return _model("pfa", info, maps, during, fit, interference, converged)

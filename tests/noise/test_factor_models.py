@@ -46,6 +46,13 @@ def test_bfa_of_raw_matches_scikit_learn():
     )
     signal_part = model.signal_covariance().data / scales**2
     assert_allclose(signal_part, peer.components_.T @ peer.components_, atol=1e-3)
+    # The likelihood leaves a rotation of the factors free.
+    rotation = np.linalg.lstsq(peer.components_.T, model.mixing / scales, rcond=None)[0]
+    centred = mne.io.RawArray(
+        np.tile(evoked.data - peer.mean_[:, None] * scales, 3), raw.info
+    )
+    expected = np.tile(peer.transform((evoked.data / scales).T).T, 3)
+    assert_allclose(rotation @ model.time_courses(centred), expected, atol=1e-3)
 
 
 def test_lost_rank_and_filters_add_no_factor():
@@ -84,6 +91,13 @@ def test_every_container_comes_back_with_its_other_channels():
     assert_allclose(raw.get_data(), np.hstack(epochs.get_data()), atol=1e-20)
     (evoked,) = model.denoise([lazy.reorder_channels(lazy.ch_names[::-1])])
     assert_allclose(evoked.data[::-1], epochs.get_data().mean(0), atol=1e-20)
+    courses = model.time_courses(case.epochs)
+    assert courses.shape == (4, model.n_factors, len(lazy.times))
+    assert_allclose(model.time_courses(lazy), courses.mean(0), atol=1e-9)
+    meg = mne.pick_types(model.info, meg=True)
+    assert_allclose(model.mixing[meg] @ courses, epochs.get_data("meg"), atol=1e-20)
+    with pytest.raises(ValueError, match="differ in length"):
+        model.time_courses([lazy, lazy.copy().crop(0)])
 
 
 def test_bad_spans_are_skipped():

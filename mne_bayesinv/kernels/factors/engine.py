@@ -8,8 +8,9 @@ shape (M, M), or (M,) in a basis that makes it diagonal. Every other array may h
 same leading batch dimensions: independent models of the same data.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from typing import Any, TypeVar
+from typing import TypedDict, TypeVar
 
 import numpy as np
 
@@ -19,6 +20,14 @@ from ..types import Array
 NOISE_FLOOR = 1e-6
 
 _Stack = TypeVar("_Stack", "FactorState", "Expectation")
+
+
+class Stopping(TypedDict, total=False):
+    """The options of ``iterate`` that its callers pass on."""
+
+    max_iter: int
+    tol: float
+    tick: Callable[[], object]
 
 
 @dataclass(frozen=True)
@@ -175,7 +184,7 @@ def maximize(
     return _rotate(state, mixing_cov, factor_moment / n_samples)
 
 
-def _map(stack: _Stack, function: Any) -> _Stack:
+def _map(stack: _Stack, function: Callable[[Array], Array]) -> _Stack:
     """Apply a function to each array of a batch."""
     arrays = {field.name: getattr(stack, field.name) for field in fields(stack)}
     return type(stack)(
@@ -202,10 +211,12 @@ def iterate(
     learn_known: bool = False,
     max_iter: int = 500,
     tol: float = 1e-6,
+    tick: Callable[[], object] = lambda: None,
 ) -> FactorFit:
     """Alternate the steps until the objective gains less than ``tol`` per data value.
 
-    Each model of a batch stops on its own, and then costs nothing.
+    Each model of a batch stops on its own, and then costs nothing. ``tick`` is called
+    at every iteration.
     """
     batch, n_sensors = state.precision.shape[:-1], len(moment)
     size = int(np.prod(batch))
@@ -216,6 +227,7 @@ def iterate(
     trace = [posterior.objective]
     learn = {"learn_noise": learn_noise, "learn_known": learn_known}
     while len(running) and len(trace) <= max_iter:
+        tick()
         state = maximize(state, posterior, moment, n_samples, **learn)
         posterior = expect(state, moment, n_samples)
         trace.append(trace[-1].copy())

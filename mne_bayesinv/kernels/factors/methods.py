@@ -6,12 +6,21 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Unpack
 
 import numpy as np
 from scipy import linalg
 
+from ..subspace import descending_eigh
 from ..types import Array
-from .engine import NOISE_FLOOR, FactorFit, FactorState, iterate, variational_start
+from .engine import (
+    NOISE_FLOOR,
+    FactorFit,
+    FactorState,
+    Stopping,
+    iterate,
+    variational_start,
+)
 
 # The share of a column's prior variance that the data must remove for it to count.
 ACTIVE_SHARE = 0.1
@@ -20,8 +29,8 @@ _LEAST_EVIDENCE = 3.0
 
 
 def _leading(matrix: Array, count: int) -> tuple[Array, Array]:
-    values, vectors = np.linalg.eigh(matrix)
-    return values[::-1][:count], vectors[:, ::-1][:, :count]
+    values, vectors = descending_eigh(matrix)
+    return values[:count], vectors[:, :count]
 
 
 def principal_start(
@@ -72,17 +81,12 @@ def _iterate_and_prune(
 
 
 def fit_bfa(
-    moment: Array,
-    n_samples: float,
-    n_factors: int,
-    *,
-    max_iter: int = 500,
-    tol: float = 1e-6,
+    moment: Array, n_samples: float, n_factors: int, **stopping: Unpack[Stopping]
 ) -> FactorFit:
     """Fit exactly ``n_factors`` factors by maximum likelihood."""
     mixing, precision = principal_start(moment, n_samples, n_factors)
     state = FactorState(mixing, precision, mixing[:, :0], np.eye(0))
-    return iterate(state, moment, n_samples, max_iter=max_iter, tol=tol)
+    return iterate(state, moment, n_samples, **stopping)
 
 
 def most_factors(moment: Array, n_samples: float) -> int:
@@ -109,19 +113,13 @@ def _grow(
     n_samples: float,
     n_factors: int | None,
     learn_noise: bool,
-    max_iter: int,
-    tol: float,
+    stopping: Stopping,
 ) -> FactorFit:
     """Fit from ``n_factors``, or from ever more factors until some are to spare."""
     limit = identifiable_factors(moment, n_samples) if n_factors is None else n_factors
     count = min(20, limit) if n_factors is None else limit
     converge = partial(
-        iterate,
-        moment=moment,
-        n_samples=n_samples,
-        learn_noise=learn_noise,
-        max_iter=max_iter,
-        tol=tol,
+        iterate, moment=moment, n_samples=n_samples, learn_noise=learn_noise, **stopping
     )
     while True:
         fit = _iterate_and_prune(start(count), converge)
@@ -134,16 +132,14 @@ def fit_vbfa(
     moment: Array,
     n_samples: float,
     n_factors: int | None = None,
-    *,
-    max_iter: int = 500,
-    tol: float = 1e-6,
+    **stopping: Unpack[Stopping],
 ) -> FactorFit:
     """Fit at most ``n_factors`` factors; only the active ones (maybe none) remain."""
 
     def start(count: int) -> FactorState:
         return variational_start(*principal_start(moment, n_samples, count), n_samples)
 
-    return _grow(start, moment, n_samples, n_factors, True, max_iter, tol)
+    return _grow(start, moment, n_samples, n_factors, True, stopping)
 
 
 def fit_pfa(
@@ -152,9 +148,7 @@ def fit_pfa(
     interference: Array,
     precision: Array,
     n_factors: int | None = None,
-    *,
-    max_iter: int = 500,
-    tol: float = 1e-6,
+    **stopping: Unpack[Stopping],
 ) -> FactorFit:
     """Fit the factors that the data hold beyond a control period's.
 
@@ -170,7 +164,7 @@ def fit_pfa(
         mixing = root @ vectors * np.sqrt(np.maximum(values - 1, 1e-3))
         return variational_start(mixing, precision, n_samples, interference)
 
-    return _grow(start, moment, n_samples, n_factors, False, max_iter, tol)
+    return _grow(start, moment, n_samples, n_factors, False, stopping)
 
 
 def signal_covariance(fit: FactorFit, n_samples: float) -> Array:
