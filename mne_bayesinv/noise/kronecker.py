@@ -1,83 +1,96 @@
 """Fitting Kronecker models to epochs."""
 
 from dataclasses import replace
+from typing import get_args
 
 import mne
 import numpy as np
 from mne.utils import logger, verbose
 
-from ..adapter.kronecker import baseline_samples
 from ..adapter.output import memory_limit
+from ..adapter.recording import baseline_samples
 from ..exceptions import ConvergenceWarning
 from ..kernels.kronecker import fitting
-from ..kernels.kronecker.fitting import Recipe, trials_needed
+from ..kernels.kronecker.fitting import (
+    Basis,
+    Grouping,
+    ModelName,
+    Options,
+    Regularization,
+    trials_needed,
+)
 from ..kernels.kronecker.model import (
     KroneckerNoise,
     baseline_correction,
     temporal_subspace,
 )
 from ..kernels.types import Array
-from ..utils.checks import check_number, check_option, check_stopping, check_type, warn
-from ..utils.progress import progress
+from ..utils.checks import (
+    check_flag,
+    check_number,
+    check_option,
+    check_stopping,
+    check_type,
+    warn,
+)
+from ..utils.progress import bar
 from ..utils.threads import ONE_SCIPY_THREAD
 from ..utils.types import Rank, Verbose
 from .kronecker_model import KroneckerModel
 from .recordings import band_share, noise_trials, open_noise, shared_info
 
-_MODELS = ("spatial", "one-pair", "multi-pair", "generalized")
 
-
-def _checked(recipe: Recipe) -> Recipe:
+def _checked(options: Options) -> Options:
     """Check the options, and settle those that depend on the model."""
-    check_option("model", recipe.model, _MODELS)
-    check_option("basis", recipe.basis, ("independent", "orthogonal"))
-    check_option("grouping", recipe.grouping, ("clustering", "threshold"))
+    check_option("model", options.model, get_args(ModelName))
+    check_option("basis", options.basis, get_args(Basis))
+    check_option("grouping", options.grouping, get_args(Grouping))
     allowed = ("auto", "toeplitz", "shrinkage", None)
-    check_option("regularization", recipe.regularization, allowed)
-    check_stopping(recipe.max_iter, recipe.tol)
-    if recipe.n_groups is not None:
-        check_number("n_groups", recipe.n_groups, 1, integer=True)
-        if recipe.model != "generalized":
+    check_option("regularization", options.regularization, allowed)
+    check_stopping(options.max_iter, options.tol)
+    if options.n_groups is not None:
+        check_number("n_groups", options.n_groups, 1, integer=True)
+        if options.model != "generalized":
             raise ValueError(
-                f"n_groups is for model='generalized', not model={recipe.model!r}."
+                f"n_groups is for model='generalized', not model={options.model!r}."
             )
-    if recipe.regularization == "auto":
-        own = "shrinkage" if recipe.model == "one-pair" else "toeplitz"
-        recipe = replace(recipe, regularization=own)
-    if recipe.model == "spatial":
-        recipe = replace(recipe, regularization=None)
-    if recipe.model in ("spatial", "one-pair"):
-        recipe = replace(recipe, basis="orthogonal")
-    return recipe
+    if options.regularization == "auto":
+        own: Regularization = "shrinkage" if options.model == "one-pair" else "toeplitz"
+        options = replace(options, regularization=own)
+    if options.model == "spatial":
+        options = replace(options, regularization=None)
+    if options.model in ("spatial", "one-pair"):
+        options = replace(options, basis="orthogonal")
+    return options
 
 
-def _check_trials(recipe: Recipe, shape: tuple[int, int, int], spent: int) -> None:
+def _check_trials(options: Options, shape: tuple[int, int, int], spent: int) -> None:
     """Raise if trials are too few, given those spent on the evoked responses."""
     count, rank, n_dims = shape
-    needed = trials_needed(recipe, rank, n_dims)
+    needed = trials_needed(options, rank, n_dims)
     if count >= needed:
         return
+    toeplitz = " with regularization='toeplitz'"
     simpler = {
-        f"model={model!r}{options}": Recipe(model, regularization="toeplitz")
-        for model, options in (
-            (recipe.model, " with regularization='toeplitz'"),
-            ("one-pair", " with regularization='toeplitz'"),
-            ("spatial", ""),
-        )
+        f"model={options.model!r}{toeplitz}": Options(
+            options.model, regularization="toeplitz"
+        ),
+        f"model='one-pair'{toeplitz}": Options("one-pair", regularization="toeplitz"),
+        "model='spatial'": Options("spatial"),
     }
     enough = (k for k, v in simpler.items() if count >= trials_needed(v, rank, n_dims))
     means = ""
     if spent > 1:
         means = f" (subtract_evoked=True spends one of each of {spent} event types)"
     raise ValueError(
-        f"The {recipe.model} model needs at least {needed + spent} epochs for rank "
+        f"The {options.model} model needs at least {needed + spent} epochs for rank "
         f"{rank} and {n_dims} independent samples, and has {count + spent}{means}. "
         f"With these, {next(enough, 'fit_factors')} would do."
     )
 
 
-def _check_memory(recipe: Recipe, rank: int, n_dims: int) -> None:
-    n_groups = recipe.sizes(rank)[0]
+def _check_memory(options: Options, rank: int, n_dims: int) -> None:
+    n_groups = options.sizes(rank)[0]
     size = 2 * 8 * n_groups * n_dims**2
     if size > 0.8 * memory_limit():
         raise MemoryError(
@@ -86,7 +99,7 @@ def _check_memory(recipe: Recipe, rank: int, n_dims: int) -> None:
         )
 
 
-def _temporal_basis(trials: Array, correction: Array, recipe: Recipe) -> Array:
+def _temporal_basis(trials: Array, correction: Array, options: Options) -> Array:
     """Return the temporal subspace (T, D) of trials (G, R, T)."""
     count, rank, _ = trials.shape
     synthesis = fitting.find_temporal_subspace(trials)
@@ -95,7 +108,7 @@ def _temporal_basis(trials: Array, correction: Array, recipe: Recipe) -> Array:
             f"The epochs vary in fewer than their {rank} spatial dimensions. Give "
             "their rank, or more epochs, or use fit_factors."
         )
-    if recipe.model == "spatial" and 2 * synthesis.shape[1] > count * rank:
+    if options.model == "spatial" and 2 * synthesis.shape[1] > count * rank:
         # Too few trials to show the subspace, and no other model to compare with.
         return temporal_subspace(correction @ correction.T)
     return synthesis
@@ -105,12 +118,12 @@ def _temporal_basis(trials: Array, correction: Array, recipe: Recipe) -> Array:
 @verbose
 def fit_kronecker(
     epochs: mne.BaseEpochs,
-    model: str = "one-pair",
+    model: ModelName = "one-pair",
     *,
-    basis: str = "independent",
-    grouping: str = "clustering",
+    basis: Basis = "independent",
+    grouping: Grouping = "clustering",
     n_groups: int | None = None,
-    regularization: str | None = "auto",
+    regularization: Regularization = "auto",
     subtract_evoked: bool = True,
     tmin: float | None = None,
     tmax: float | None = None,
@@ -161,9 +174,9 @@ def fit_kronecker(
         The fitted model.
     """
     check_type("epochs", epochs, mne.BaseEpochs, "Epochs")
-    check_type("subtract_evoked", subtract_evoked, (bool, np.bool_), "True or False")
-    recipe = _checked(
-        Recipe(model, basis, grouping, n_groups, regularization, max_iter, tol)
+    check_flag("subtract_evoked", subtract_evoked)
+    options = _checked(
+        Options(model, basis, grouping, n_groups, regularization, max_iter, tol)
     )
     info = shared_info([epochs], "")
     data = open_noise(
@@ -185,7 +198,7 @@ def fit_kronecker(
     # A filter's transition band is about a quarter of its pass band.
     in_band = min(len(times), int(1.25 * band_share(info) * len(times)) + 2)
     if count * in_band < 2 * size:
-        _check_trials(recipe, (count, size, in_band), spent)
+        _check_trials(options, (count, size, in_band), spent)
 
     baseline = baseline_samples(epochs.baseline, times[0], sfreq)
     # Filtering or resampling the epochs may have undone their correction.
@@ -193,21 +206,17 @@ def fit_kronecker(
     trials = np.empty((count, size, len(times)))
     for target, trial in zip(trials, stream, strict=True):
         target[:] = reduce @ trial @ correction.T
-    synthesis = _temporal_basis(trials, correction, recipe)
+    synthesis = _temporal_basis(trials, correction, options)
     n_dims = synthesis.shape[1]
     shown = 2 * n_dims <= count * size
     _check_trials(
-        recipe, (count, size, n_dims if shown else max(n_dims, in_band)), spent
+        options, (count, size, n_dims if shown else max(n_dims, in_band)), spent
     )
-    _check_memory(recipe, size, n_dims)
+    _check_memory(options, size, n_dims)
     for trial in trials:
         trial[:, :n_dims] = trial @ synthesis
     fit = fitting.fit_model(
-        trials[..., :n_dims],
-        synthesis,
-        baseline,
-        recipe,
-        lambda steps: progress(steps, description="Fitting the noise"),
+        trials[..., :n_dims], synthesis, baseline, options, bar("Fitting the noise")
     )
     if not fit.converged:
         warn("The one-pair fit did not converge. Raise max_iter.", ConvergenceWarning)
@@ -222,7 +231,7 @@ def fit_kronecker(
         baseline=epochs.baseline and tuple(map(float, epochs.baseline)),
         n_trials=count,
         subtract_evoked=bool(subtract_evoked),
-        regularization=recipe.regularization,
+        regularization=options.regularization,
         shrinkage=fit.shrinkage,
         held_out={int(n): float(score - volume) for n, score in fit.held_out.items()},
         converged=fit.converged,

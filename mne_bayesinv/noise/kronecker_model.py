@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import mne
 import numpy as np
 
 from ..adapter.covariance import make_covariance
-from ..adapter.kronecker import TrialNoise, baseline_samples, check_rate
-from ..adapter.recording import read_trials
+from ..adapter.kronecker import TrialNoise, check_rate
+from ..adapter.recording import baseline_samples, read_trials
 from ..kernels.kronecker.model import KroneckerNoise
 from ..kernels.kronecker.moments import batched
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_type
+from ..utils.types import RandomState
 from .base import NoiseModel
 from .recordings import noise_trials
 
@@ -103,7 +104,7 @@ class KroneckerModel(NoiseModel):
             f"rank {self.temporal_rank}",
         }
 
-    def _window(self, inst: Any) -> slice:
+    def _window(self, inst: mne.Evoked | mne.BaseEpochs) -> slice:
         """Return all of some data if they are as long as the model, else its times."""
         self._check_data(inst)
         check_rate(inst.info["sfreq"], self.sfreq)
@@ -199,7 +200,9 @@ class KroneckerModel(NoiseModel):
         empty = np.empty((0, self.rank, self.temporal_rank))
         return np.concatenate([empty, *map(self._noise.whiten, batched(trials))])
 
-    def simulate(self, n_epochs: int, *, random_state: Any = 0) -> mne.EpochsArray:
+    def simulate(
+        self, n_epochs: int, *, random_state: RandomState = 0
+    ) -> mne.EpochsArray:
         """Draw trials of noise from the model.
 
         Parameters

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import mne
 import numpy as np
@@ -51,7 +50,9 @@ class NoiseData:
         return moment - np.outer(mean, mean)
 
 
-def shared_info(parts: Sequence[Any], others: str) -> mne.Info:
+def shared_info(
+    parts: Sequence[mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw], others: str
+) -> mne.Info:
     """Return the info of the channels that are good in all of some containers."""
     info = common_channels([part.info for part in parts], None, None, warn)
     for part in parts[1:]:

@@ -12,7 +12,7 @@ from mne_bayesinv.exceptions import ConvergenceWarning
 from mne_bayesinv.kernels.kronecker import bases, grouping, moments
 from mne_bayesinv.kernels.kronecker import shrinkage as temporal
 from mne_bayesinv.kernels.kronecker.fitting import (
-    Recipe,
+    Options,
     find_temporal_subspace,
     fit_model,
 )
@@ -58,7 +58,7 @@ def draw(n_trials=200, labels=LABELS[1], seed=1):
 
 
 def fit(trials, *recipe, **options):
-    return fit_model(trials, np.eye(trials.shape[2]), None, Recipe(*recipe, **options))
+    return fit_model(trials, np.eye(trials.shape[2]), None, Options(*recipe, **options))
 
 
 @pytest.mark.parametrize("labels", LABELS)
@@ -236,8 +236,6 @@ def test_posterior_against_dense(labels, rank, prior_rank):
     for solution in (iterated, system.direct(data)):
         mean = gamma @ gain.T @ solution @ system.prior
         assert_allclose(mean.ravel(), weights @ data.ravel(), atol=1e-10)
-    evidence = stats.multivariate_normal(cov=total).logpdf(data.ravel())
-    assert_allclose(system.log_evidence(data), evidence)
     learned = (weights @ design @ prior).reshape(9, T, 9, T)[:, 2:, :, 2:]
     found = gamma @ gain.T @ system.information(np.eye(T)[2:]) @ gain @ gamma
     assert_allclose(found, np.einsum("itjt->ij", learned) / 4, atol=1e-10)

@@ -4,12 +4,13 @@ Trials come in coordinates of full spatial rank, and are fitted in their tempora
 subspace. Neither depends on the model, which makes likelihoods comparable.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
-from ..types import Array
+from ..types import Array, Progress
 from . import bases, grouping
 from .model import (
     Dynamics,
@@ -33,18 +34,21 @@ _MAX_SWEEPS = 30
 _SWEEP_GAIN = 1e-4  # nats per value
 _SWEEP_FLOPS = 2e11
 
-Progress = Callable[[range], Iterable[int]]
+ModelName = Literal["spatial", "one-pair", "multi-pair", "generalized"]
+Basis = Literal["independent", "orthogonal"]
+Grouping = Literal["clustering", "threshold"]
+Regularization = Literal["auto", "toeplitz", "shrinkage"] | None
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Options:
     """The model to fit; see ``fit_kronecker``."""
 
-    model: str
-    basis: str = "orthogonal"
-    grouping: str = "threshold"
+    model: ModelName
+    basis: Basis = "orthogonal"
+    grouping: Grouping = "threshold"
     n_groups: int | None = None
-    regularization: str | None = None
+    regularization: Regularization = None
     max_iter: int = 100
     tol: float = 1e-8
 
@@ -71,20 +75,20 @@ class KroneckerFit:
     converged: bool = True
 
 
-def trials_needed(recipe: Recipe, rank: int, n_dims: int) -> int:
+def trials_needed(options: Options, rank: int, n_dims: int) -> int:
     """Return the fewest independent trials from which a model can be estimated.
 
     Each covariance gets twice as many vectors as it has dimensions, which is a little
     more than its estimate needs to exist.
     """
     needed = 2 * rank / n_dims
-    if recipe.model == "spatial":
+    if options.model == "spatial":
         return int(np.ceil(needed))
-    sizes = recipe.sizes(rank)
+    sizes = options.sizes(rank)
     needed = max(needed, 2 * n_dims / rank)
     if sizes[0] > 1:
-        needed = max(needed, N_FOLDS if recipe.regularization else n_dims + 1)
-    if len(sizes) * len(recipe.shrinkages) > 1:
+        needed = max(needed, N_FOLDS if options.regularization else n_dims + 1)
+    if len(sizes) * len(options.shrinkages) > 1:
         needed = max(np.ceil(needed) * N_FOLDS / (N_FOLDS - 1), N_FOLDS)
     return int(np.ceil(needed))
 
@@ -102,17 +106,19 @@ def find_temporal_subspace(trials: Array) -> Array | None:
 
 
 def _start(
-    batches: Batches, synthesis: Array, atoms: Array, recipe: Recipe
+    batches: Batches, synthesis: Array, atoms: Array, options: Options
 ) -> Estimator:
     spatial = spatial_moment(batches)
-    if recipe.basis == "independent":
+    if options.basis == "independent":
         unmixing = bases.independent_basis(batches, spatial, synthesis)
     else:
         unmixing = bases.orthogonal_basis(spatial)
-    return Estimator(batches, unmixing, atoms, recipe.regularization)
+    return Estimator(batches, unmixing, atoms, options.regularization)
 
 
-def _partitions(estimator: Estimator, how: str, sizes: Sequence[int]) -> list[Array]:
+def _partitions(
+    estimator: Estimator, how: Grouping, sizes: Sequence[int]
+) -> list[Array]:
     rank = len(estimator.unmixing)
     if how == "threshold" or set(sizes) <= {1, rank}:
         return [grouping.by_threshold(rank, size) for size in sizes]
@@ -122,36 +128,39 @@ def _partitions(estimator: Estimator, how: str, sizes: Sequence[int]) -> list[Ar
     return [tree[rank - size] for size in sizes]
 
 
-def _fold_scores(estimator: Estimator, test: Array, recipe: Recipe) -> Array:
+def _fold_scores(estimator: Estimator, test: Array, options: Options) -> Array:
     """Return the log-likelihood (n_sizes, n_shrinkages) of held-out trials."""
     n_test, rank, n_dims = test.shape
     courses = components(split(test), estimator.unmixing)
     known: dict[bytes, Array] = {}  # most groups recur from one size to the next
 
     def score(rows: Array) -> Array:
-        if not recipe.regularization and len(rows) * count(estimator.batches) <= n_dims:
+        if (
+            not options.regularization
+            and len(rows) * count(estimator.batches) <= n_dims
+        ):
             return np.array([-np.inf])
         if (key := rows.tobytes()) not in known:
             own = courses[rows]
-            options = estimator.covariances(rows, recipe.shrinkages)
-            known[key] = np.array([rows_log_likelihood(own, c) for c in options])
+            shrunk = estimator.covariances(rows, options.shrinkages)
+            known[key] = np.array([rows_log_likelihood(own, c) for c in shrunk])
         return known[key]
 
-    partitions = _partitions(estimator, recipe.grouping, recipe.sizes(rank))
+    partitions = _partitions(estimator, options.grouping, options.sizes(rank))
     totals = np.array([sum(map(score, groups(labels))) for labels in partitions])
     return totals + n_test * n_dims * np.linalg.slogdet(estimator.unmixing)[1]
 
 
 def _cross_validate(
-    trials: Array, synthesis: Array, atoms: Array, recipe: Recipe, progress: Progress
+    trials: Array, synthesis: Array, atoms: Array, options: Options, progress: Progress
 ) -> Array:
     """Return the held-out log-likelihood per value, by size and by shrinkage."""
     scores = []
     for fold in progress(range(N_FOLDS)):
         low, high = (edge * len(trials) // N_FOLDS for edge in (fold, fold + 1))
         train = split(trials[:low]) + split(trials[high:])
-        estimator = _start(train, synthesis, atoms, recipe)
-        scores.append(_fold_scores(estimator, trials[low:high], recipe))
+        estimator = _start(train, synthesis, atoms, options)
+        scores.append(_fold_scores(estimator, trials[low:high], options))
     return np.sum(scores, axis=0) / trials.size
 
 
@@ -171,13 +180,17 @@ def _pooled_shrinkage(trials: Array, unmixing: Array, atoms: Array) -> float:
 
 
 def _alternate(
-    estimator: Estimator, labels: Array, shrinkage: float, max_iter: int, tol: float
+    estimator: Estimator,
+    labels: Array,
+    shrinkage: float,
+    rounds: Iterable[int],
+    tol: float,
 ) -> tuple[Array, Array, list[float], bool]:
     """Update the temporal covariances and the unmixing in turn."""
     batches, unmixing, members = estimator.batches, estimator.unmixing, groups(labels)
     covariances = estimator.of_groups(members, shrinkage)
     trace: list[float] = []
-    for _ in range(max_iter):
+    for _ in rounds:
         if len(members) == 1:
             spatial = bases.weighted_moment(batches, covariances[0])
             unmixing = bases.orthogonal_basis(spatial)
@@ -205,7 +218,7 @@ def fit_model(
     trials: Array,
     synthesis: Array,
     baseline: range | None,
-    recipe: Recipe,
+    options: Options,
     progress: Progress = iter,
 ) -> KroneckerFit:
     """Fit a model to independent zero-mean trials.
@@ -218,10 +231,10 @@ def fit_model(
         The temporal subspace.
     baseline : range | None
         The samples whose mean was subtracted from each trial, counted from its first.
-    recipe : Recipe
+    options : Options
         The model.
     progress : callable
-        Wraps the folds of the cross-validation.
+        Wraps the folds of the cross-validation, and the rounds of the fit.
     """
     _, rank, n_dims = trials.shape
     analysis = baseline_correction(len(synthesis), baseline).T @ synthesis
@@ -233,30 +246,30 @@ def fit_model(
         unmixing = unmixing / np.sqrt(variances)[labels, None]
         return KroneckerNoise(unmixing, np.linalg.inv(unmixing), dynamics)
 
-    if recipe.model == "spatial":
+    if options.model == "spatial":
         unmixing = bases.orthogonal_basis(spatial_moment(split(trials)))
         labels = np.zeros(rank, int)
         return KroneckerFit(assemble(unmixing, labels, np.eye(n_dims)[None]))
-    atoms, sizes = sinusoids(synthesis, baseline), recipe.sizes(rank)
-    size, shrinkage, held_out = sizes[0], recipe.shrinkages[0], {}
-    estimator = _start(split(trials), synthesis, atoms, recipe)
-    if sizes == [1] and recipe.regularization == "shrinkage":
+    atoms, sizes = sinusoids(synthesis, baseline), options.sizes(rank)
+    size, shrinkage, held_out = sizes[0], options.shrinkages[0], {}
+    estimator = _start(split(trials), synthesis, atoms, options)
+    if sizes == [1] and options.regularization == "shrinkage":
         shrinkage = _pooled_shrinkage(trials, estimator.unmixing, atoms)
-    elif len(sizes) * len(recipe.shrinkages) > 1:
-        scores = _cross_validate(trials, synthesis, atoms, recipe, progress)
+    elif len(sizes) * len(options.shrinkages) > 1:
+        scores = _cross_validate(trials, synthesis, atoms, options, progress)
         row = int(np.argmax(scores.max(axis=1) > scores.max() - _TIE))
-        size, shrinkage = sizes[row], recipe.shrinkages[scores[row].argmax()]
+        size, shrinkage = sizes[row], options.shrinkages[scores[row].argmax()]
         if len(sizes) > 1:
             held_out = dict(zip(sizes, scores.max(axis=1).tolist(), strict=True))
-    labels = _partitions(estimator, recipe.grouping, [size])[0]
-    limits = (0, 0.0)
-    if recipe.model == "one-pair":
-        limits = recipe.max_iter, recipe.tol
-    elif recipe.basis == "independent":
-        limits = _affordable_sweeps(trials.shape, size), _SWEEP_GAIN
+    labels = _partitions(estimator, options.grouping, [size])[0]
+    n_rounds, tol = 0, 0.0
+    if options.model == "one-pair":
+        n_rounds, tol = options.max_iter, options.tol
+    elif options.basis == "independent":
+        n_rounds, tol = _affordable_sweeps(trials.shape, size), _SWEEP_GAIN
     unmixing, covariances, trace, stopped = _alternate(
-        estimator, labels, shrinkage, *limits
+        estimator, labels, shrinkage, progress(range(n_rounds)), tol
     )
     noise = assemble(unmixing, labels, covariances)
-    converged = stopped or recipe.model != "one-pair"
+    converged = stopped or options.model != "one-pair"
     return KroneckerFit(noise, shrinkage, held_out, trace, converged)

@@ -41,11 +41,6 @@ class Separable:
         turned = self.left.T @ data @ self.right
         return self.left @ (turned / self.divisor) @ self.right.T
 
-    def log_determinant(self) -> float:
-        """Return the log-determinant of the data's covariance."""
-        noise = -2 * len(self.left) * np.linalg.slogdet(self.right)[1]
-        return float(noise + np.log(self.divisor).sum())
-
 
 @dataclass(frozen=True)
 class System:
@@ -124,10 +119,10 @@ class System:
         return Separable.of(self.source, self.prior, shared)
 
     @cached_property
-    def _woodbury(self) -> tuple[Array, Array, float]:
-        """The other components' patterns, their correction and its log-determinant.
+    def _woodbury(self) -> tuple[Array, Array]:
+        """The other components' patterns, and their correction.
 
-        All are in the coordinates in which the largest group's system is diagonal.
+        Both are in the coordinates in which the largest group's system is diagonal.
         """
         shared, dynamics, n_dims = self._shared, self.dynamics, len(self.prior)
         patterns = shared.left.T @ self.mixing[:, self._others]
@@ -138,11 +133,11 @@ class System:
         matrix = np.einsum("lst,lmt->lsmt", excess, overlap).reshape(size, size)
         matrix[np.diag_indices(size)] += 1
         blocks = np.einsum("lst,lm->lsmt", excess, np.eye(len(own))).reshape(size, size)
-        return patterns, np.linalg.solve(matrix, blocks), np.linalg.slogdet(matrix)[1]
+        return patterns, np.linalg.solve(matrix, blocks)
 
     def direct(self, data: Array) -> Array:
         """Return Z from the largest group's closed form, corrected for the others."""
-        shared, (patterns, correction, _) = self._shared, self._woodbury
+        shared, (patterns, correction) = self._shared, self._woodbury
         values = shared.left.T @ data @ shared.right / shared.divisor
         change = correction @ (patterns.T @ values).ravel()
         values -= patterns @ change.reshape(-1, data.shape[1]) / shared.divisor
@@ -154,12 +149,6 @@ class System:
             return self.direct(data)
         return self.conjugate_gradients(data)[0]
 
-    def log_evidence(self, data: Array) -> float:
-        """Return the log-density of data (R, D), by the direct route."""
-        logdet = self._shared.log_determinant() + self._woodbury[2]
-        misfit = np.vdot(data, self.direct(data))
-        return -float(data.size * np.log(2 * np.pi) + logdet + misfit) / 2
-
     def information(self, samples: Array) -> Array:
         """Return N (R, R): the data take ``Gamma H' N H Gamma`` off the prior variance.
 
@@ -167,7 +156,7 @@ class System:
         """
         if not self.is_direct:
             return self._information_by_mode(samples)
-        shared, (patterns, correction, _) = self._shared, self._woodbury
+        shared, (patterns, correction) = self._shared, self._woodbury
         reach = samples @ self.prior @ shared.right
         weights = reach.T @ reach / len(samples)
         reached = (patterns[..., None] / shared.divisor[:, None]).reshape(
