@@ -78,6 +78,18 @@ class WindowNoise:
         """
         return linalg.polar(problem.whitener @ self.mixing)[0]
 
+    def spatial_noise(self, problem: Problem, filters: Array) -> Array:
+        """Return the whitened covariance of the noise that some filters in time pass.
+
+        ``filters`` (n_times, n) act on the window from the right, and may be complex.
+        The result is the mean over their outputs.
+        """
+        passed = self.window.synthesis.T @ filters
+        weights = (passed @ passed.conj().T).real / filters.shape[1]
+        variances = np.tensordot(self.window.covariances, weights)[self.window.labels]
+        mixing = self.white_mixing(problem)
+        return (mixing * variances) @ mixing.T
+
     def posterior(
         self, problem: Problem, gain: Array, cross: Array, prior: Array
     ) -> tuple[Operator, Array]:

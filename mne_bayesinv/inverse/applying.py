@@ -10,8 +10,10 @@ from mne.utils import logger
 from ..adapter.channels import channel_indices, removed_patterns
 from ..adapter.output import Request
 from ..adapter.recording import CHUNK, parts_of, read_raw, read_trials
+from ..kernels.operators import Operator
 from ..kernels.types import Array
 from ..utils.checks import warn
+from ..utils.progress import bar
 from ..utils.types import Estimate, Instance
 from .model import Model
 from .spreading import placing
@@ -20,22 +22,27 @@ _Recording: TypeAlias = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
 
 
 def _stretches(
-    part: _Recording, names: list[str], samples: range, pointwise: bool
+    part: _Recording, names: list[str], samples: range, operator: Operator
 ) -> Iterator[Iterator[tuple[int, Array, Array]]]:
     """Yield for each trial its pieces, as (first sample, data, times)."""
-    sfreq = part.info["sfreq"]
+    sfreq, pointwise = part.info["sfreq"], operator.pointwise
     step = CHUNK // 4 if pointwise else len(samples)
+    step = step if operator.linear else 1  # each sample is a fit of its own
+    pieces = bar("Estimating") if len(samples) > step else iter
     edges = [(low, min(low + step, samples.stop)) for low in samples[::step]]
     if isinstance(part, mne.io.BaseRaw):
         yield (
             (low, read_raw(part, names, low, high), np.arange(low, high) / sfreq)
-            for low, high in edges
+            for low, high in pieces(edges)
         )
         return
     if not pointwise:
         edges = [(0, len(part.times))]  # a filter in time sees the whole trial
     for trial in read_trials(part, names):
-        yield ((low, trial[:, low:high], part.times[low:high]) for low, high in edges)
+        yield (
+            (low, trial[:, low:high], part.times[low:high])
+            for low, high in pieces(edges)
+        )
 
 
 def tell_of_silence(model: Model, inst: Instance, request: Request) -> None:
@@ -72,7 +79,7 @@ def estimates(
     for part in parts_of(inst):
         samples, sfreq = request.samples(part), part.info["sfreq"]
         first = 0.0 if isinstance(part, mne.io.BaseRaw) else part.times[0]
-        for pieces in _stretches(part, names, samples, model.operator.pointwise):
+        for pieces in _stretches(part, names, samples, model.operator):
             out = np.zeros(request.shape(len(samples)))
             for low, data, times in pieces:
                 skip, at = max(samples.start - low, 0), max(low - samples.start, 0)

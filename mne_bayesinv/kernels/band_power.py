@@ -5,16 +5,18 @@ about twice its bandwidth times its duration in numbers, so each is reduced to t
 once, by a matrix that is the same for every window.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import signal
 
+from .coupling.algebra import blocks, divide
 from .types import Array
 
 _NEGLIGIBLE = 1e-2  # of the greatest amplitude that a band's window passes
-_BLOCK_VALUES = 2**21  # of the temporaries below
+#: Trials times coefficients in one batch.
+BATCH_ROWS = 1024
 
 
 @dataclass(frozen=True)
@@ -73,16 +75,15 @@ def filter_analysis(
     return Analysis(vectors[:, kept] * gains[kept], n_before)
 
 
-def pooled_covariance(*states: Array) -> Array:
-    """Sum the outer products of coefficients (n_trials, n_coefficients, n_sensors)."""
-    rows = [state.reshape(-1, state.shape[-1]) for state in states]
-    total = sum(part.T @ part.conj() for part in rows)
-    return np.asarray(total) / len(states[0])
+#: Yields batches of trials as the coefficients (n, n_coefficients, n_sensors) of the
+#: target and of the control, anew at each call.
+Pairs = Callable[[], Iterable[tuple[Array, Array]]]
 
 
-def _blocks(n_locations: int, values_each: int) -> Iterator[slice]:
-    step = max(1, _BLOCK_VALUES // values_each)
-    return (slice(low, low + step) for low in range(0, n_locations, step))
+def pooled_covariance(pairs: Pairs) -> Array:
+    """Sum the outer products of the coefficients of both states."""
+    rows = (state.reshape(-1, state.shape[-1]) for pair in pairs() for state in pair)
+    return np.asarray(sum(part.T @ part.conj() for part in rows))
 
 
 def _trial_powers(weights: Array, state: Array) -> Array:
@@ -99,10 +100,12 @@ def swap_signs(n_trials: int, n_permutations: int, rng: np.random.Generator) -> 
     """
     if n_trials <= n_permutations.bit_length():
         swapped = np.arange(2 ** (n_trials - 1))[:, None] >> np.arange(n_trials) & 1
-    else:
-        swapped = rng.integers(2, size=(n_permutations, n_trials))
-        swapped[0] = 0
-    return 1.0 - 2 * swapped
+        return (1 - 2 * swapped).astype(np.int8)
+    signs = np.empty((n_permutations, n_trials), np.int8)
+    for row in signs:
+        row[:] = 1 - 2 * rng.integers(2, size=n_trials)
+    signs[0] = 1
+    return signs
 
 
 @dataclass(frozen=True)
@@ -114,7 +117,7 @@ class Contrast:
     greatest: Array  # (n_permutations,), of the statistic over locations
 
 
-def contrast(weights: Array, target: Array, control: Array, signs: Array) -> Contrast:
+def contrast(weights: Array, pairs: Pairs, signs: Array) -> Contrast:
     """Compare two states under filters (n_locations, n_sensors) common to both.
 
     Swapping the states of a trial leaves such filters as they are, so they are made
@@ -123,13 +126,16 @@ def contrast(weights: Array, target: Array, control: Array, signs: Array) -> Con
     """
     pseudo_f, statistic = np.zeros((2, len(weights)))
     greatest = np.zeros(len(signs))
-    size = max(target.shape[0] * target.shape[1], len(signs))
-    for block in _blocks(len(weights), size):
-        active, rest = (_trial_powers(weights[block], x) for x in (target, control))
-        change, level = active - rest, rest.sum(axis=0)
-        np.divide(change.sum(axis=0), level, out=pseudo_f[block], where=level > 0)
-        spread = np.linalg.norm(change, axis=0)
-        swapped = np.abs(signs @ (change / np.where(spread > 0, spread, np.inf)))
+    for block in blocks(len(weights), 2 * max(len(signs), BATCH_ROWS)):
+        swapped = np.zeros((len(signs), block.stop - block.start))
+        level, squares, done = np.zeros(()), np.zeros(()), 0
+        for pair in pairs():
+            active, rest = (_trial_powers(weights[block], state) for state in pair)
+            swapped += signs[:, done : done + len(rest)].astype(float) @ (active - rest)
+            level, done = level + rest.sum(axis=0), done + len(rest)
+            squares = squares + np.sum((active - rest) ** 2, axis=0)
+        pseudo_f[block] = divide(swapped[0], level)
+        swapped = divide(np.abs(swapped), np.sqrt(squares))
         statistic[block] = swapped[0]
         greatest = np.maximum(greatest, swapped.max(axis=1))
     return Contrast(pseudo_f, statistic, greatest)

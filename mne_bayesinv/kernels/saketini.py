@@ -6,11 +6,11 @@ is the sum of ``y y'`` over ``n_samples`` independent samples.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from .factors.engine import iterate, variational_start
+from .factors.engine import Stopping, iterate, variational_start
 from .factors.methods import fit_vbfa, identifiable_factors, most_factors
 from .lead_fields import LeadFields, multiply
 from .types import Array
@@ -48,6 +48,10 @@ class Scan:
     covariance: Array  # (n, n_orient, n_orient), posterior, of one sample
     evidence: Array  # (n,), above that of the background alone
     converged: Array  # (n,)
+
+
+#: Returns the mixing and the source covariance that some locations start from.
+Start = Callable[[Array, Background], tuple[Array, Array]]
 
 
 def fit_background(
@@ -104,8 +108,8 @@ def greedy_start(rows: Array, background: Background) -> tuple[Array, Array]:
 def scan_batch(
     rows: Array,
     background: Background,
-    start: Callable[[Array, Background], tuple[Array, Array]] = beamformer_start,
-    **stopping: Any,
+    start: Start = beamformer_start,
+    **stopping: Unpack[Stopping],
 ) -> Scan:
     """Fit each of a stack of fields (n, n_orient, M), which must have full rank.
 
@@ -157,12 +161,12 @@ class _Scanner:
 
     lead: LeadFields
     background: Background
-    stopping: dict[str, Any]
+    stopping: Stopping
     found: Scan
 
     @classmethod
     def empty(
-        cls, lead: LeadFields, background: Background, stopping: dict[str, Any]
+        cls, lead: LeadFields, background: Background, stopping: Stopping
     ) -> "_Scanner":
         size, n_orient, _ = lead.basis.shape
         power, covariance = np.zeros((2, size, n_orient, n_orient))
@@ -172,7 +176,7 @@ class _Scanner:
         )
         return cls(lead, background, stopping, found)
 
-    def fit(self, locations: Array, start: Any, mapper: Mapper) -> None:
+    def fit(self, locations: Array, start: Start, mapper: Mapper) -> None:
         ranks, batches = self.lead.ranks[locations], []
         for rank in np.unique(ranks[ranks > 0]):
             here = locations[ranks == rank]
@@ -200,7 +204,7 @@ def scan(
     n_factors: int | None = None,
     fast: bool = True,
     mapper: Mapper = map,
-    **stopping: Any,
+    **stopping: Unpack[Stopping],
 ) -> tuple[Scan, Background, float]:
     """Fit every location to whitened data; also return the noise variance added.
 
@@ -208,8 +212,8 @@ def scan(
     the likeliest locations also start from the other side. If none of them takes its
     source even then, the error is counted as noise, in steps, until one does.
     """
-    plain = fit_background(moment, n_samples, n_factors)
-    likely, inside, outside = _candidates(lead.basis, plain.mixing)
+    unloaded = fit_background(moment, n_samples, n_factors)
+    likely, inside, outside = _candidates(lead.basis, unloaded.mixing)
 
     def probe(background: Background) -> tuple[_Scanner, float]:
         """Fit the candidates; return the greatest share of its mix that one took."""
@@ -220,7 +224,7 @@ def scan(
         shares = np.trace(found.power[likely], axis1=1, axis2=2) / inside
         return scanner, shares[found.evidence[likely] > 0].max(initial=0)
 
-    (scanner, taken), added = probe(plain), 0.0
+    (scanner, taken), added = probe(unloaded), 0.0
     if len(likely) and taken < _PICKED_UP:
         best = _PICKED_UP
         for loading in outside[0] / 4.0 ** np.arange(3, -2, -1):

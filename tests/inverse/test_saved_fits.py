@@ -20,7 +20,8 @@ def test_a_fit_opens_and_can_be_saved_again(stem, tmp_path):
     first.save(tmp_path / "a.h5")
     for fit in (first, mb.read_inverse(tmp_path / "a.h5")):
         stc = fit.apply(probe(fit.info), pick_ori="vector")
-        assert_same(stc.data, np.load(FOLDER / f"{stem}-estimate.npy"), 1e-6)
+        tol = 1e-4 if fit.method == "rens" else 1e-6  # it iterates in single precision
+        assert_same(stc.data, np.load(FOLDER / f"{stem}-estimate.npy"), tol)
         assert fit.method == stem.partition("-")[0]
         assert (fit.nave, fit.noise_cov.ch_names) == (60, fit.ch_names)
         assert fit.source_variance.shape == (12,)

@@ -17,14 +17,14 @@ from mne_bayesinv.noise import fit_kronecker
 MODELS = ("spatial", "one-pair", "multi-pair", "generalized")
 
 
-def colored(info, n_trials, n_times=21, seed=0, **options):
+def colored(info, n_trials, n_times=21, seed=0, poles=(0.9, 0.9, 0, -0.4), **options):
     """Noise whose components drift, or alternate, or are white."""
     size = info["nchan"]
     mixing = np.eye(size) + np.random.default_rng(0).normal(
         0, 0.5 / size**0.5, (size, size)
     )
     white = np.random.default_rng(seed).standard_normal((size, n_trials, n_times + 30))
-    poles = np.resize([0.9, 0.9, 0.0, -0.4], size)
+    poles = np.resize(poles, size)
     courses = [
         signal.lfilter([1], [1, -p], x) for p, x in zip(poles, white, strict=True)
     ]
@@ -236,6 +236,50 @@ def test_groups_change_no_solver_much_if_the_noise_is_white(method):
         for noise in (model, model.to_covariance())
     )
     assert_same(found, expected, 0.4)
+
+
+@cache
+def faint_and_fast():
+    """A 60 Hz burst, far below noise that is mostly slow."""
+    case = synthetic.case(ch_type="eeg", n_sources=1)
+    field = synthetic.case(ch_type="eeg", n_sources=1, amplitude=1).evoked.data[:, 70]
+    epochs = colored(case.evoked.info, 50, 61, tmin=0, poles=[0.97, 0.9, 0.97, 0.6])
+    course = np.hanning(61) * np.cos(2 * np.pi * 60 * epochs.times)
+    evoked = colored(
+        epochs.info, 1, 61, seed=1, tmin=0, poles=[0.97, 0.9, 0.97, 0.6]
+    ).average()
+    evoked.data += 8e-6 * np.outer(stats.zscore(field), course)
+    return (
+        case,
+        evoked,
+        course,
+        epochs,
+        fit_kronecker(epochs, "generalized", n_groups=3),
+    )
+
+
+def test_a_dual_state_image_takes_the_noise_of_each_band():
+    case, _, _, epochs, model = faint_and_fast()
+    bands = {"slow": (8, 12), "fast": (58, 62)}
+    options = {
+        "control": (0, 0.1),
+        "target": (0.2, 0.3),
+        "domain": "frequency",
+        "reg": 1,
+    }
+    image = mb.dual_state_image(epochs, case.forward, model, bands=bands, **options)
+    for name, band in bands.items():
+        wave = np.hanning(20) * np.exp(2j * np.pi * np.mean(band) * epochs.times[:20])
+        wave = np.pad(wave - wave.mean(), (0, 41))
+        powers = [
+            wave @ model.temporal_covariance(g) @ wave.conj() for g in model.groups
+        ]
+        matrix = model.mixing * np.real(powers) @ model.mixing.T
+        cov = mne.Covariance(matrix, model.ch_names, [], model.info["projs"], 3000)
+        alone = mb.dual_state_image(
+            epochs, case.forward, cov, bands={name: band}, **options
+        )
+        assert_same(image.pseudo_f[name].data, alone.pseudo_f[name].data, 1e-6)
 
 
 def test_mismatches_name_both_sides():

@@ -1,5 +1,7 @@
 """Minimum-variance beamformers on a sample or a model covariance."""
 
+from typing import Literal
+
 import mne
 import numpy as np
 
@@ -17,15 +19,14 @@ from ...utils.checks import check_number, check_option
 from ...utils.types import Loose, NoiseCov, Rank, Verbose
 from ..champagne.engine import fit_sparse
 from ..interface import fitting_function, shorthand
-from . import scan as scanning
-from .lcmv import WEIGHT_NORMS, scalar_filters, vector_filters
+from . import common
+from .lcmv import WEIGHT_NORMS, WeightNorm, scalar_filters, vector_filters
 
 _MODELS = "covariance='champagne', 'vbfa' or 'pfa'"
 
 
 def _champagne(problem: Problem, learn_noise: bool) -> tuple[Problem, Array]:
-    scanning.check_learn_noise(problem, learn_noise)
-    fit = fit_sparse(problem.spatial_only(), learn_noise=learn_noise)
+    fit = fit_sparse(problem, learn_noise=learn_noise)
     problem, prior = fit.problem, fit.prior
     if not fit.converged:
         problem.warn("The Champagne fit behind the covariance did not converge.")
@@ -43,8 +44,8 @@ def _champagne(problem: Problem, learn_noise: bool) -> tuple[Problem, Array]:
 
 
 def _vbfa(problem: Problem) -> Array:
-    count = scanning.independent_samples(problem)
-    scanning.check_factor_samples(count, "covariance='vbfa'")
+    count = common.independent_samples(problem)
+    common.check_factor_samples(count, "covariance='vbfa'")
     fit = fit_vbfa(count * problem.second_moment, count)
     return model_covariance(fit, count)
 
@@ -53,7 +54,7 @@ def _interference(problem: Problem, share: float) -> tuple[Array, Array]:
     """Return the factors and noise precision of the baseline, or else of noise_cov."""
     survey = survey_recording(problem.recording, baseline=True)
     count = share * survey.n_baseline
-    if count >= scanning.FEWEST_FOR_FACTORS:
+    if count >= common.FEWEST_FOR_FACTORS and problem.temporal is None:
         quiet = problem.whitener @ survey.baseline_moment @ problem.whitener.T
         # A simulated baseline may hold nothing but rounding error.
         if np.trace(quiet) > 1e-10 * np.trace(problem.second_moment):
@@ -68,8 +69,8 @@ def _interference(problem: Problem, share: float) -> tuple[Array, Array]:
 
 
 def _pfa(problem: Problem) -> Array:
-    count = scanning.independent_samples(problem)
-    scanning.check_factor_samples(count, "covariance='pfa'")
+    count = common.independent_samples(problem)
+    common.check_factor_samples(count, "covariance='pfa'")
     control = _interference(problem, count / problem.n_samples)
     fit = fit_pfa(count * problem.second_moment, count, *control)
     return model_covariance(fit, count)
@@ -85,7 +86,7 @@ def _check_sample_count(problem: Problem) -> None:
 
 
 def _sample(problem: Problem) -> Array:
-    if (count := scanning.independent_samples(problem)) < problem.rank:
+    if (count := common.independent_samples(problem)) < problem.rank:
         problem.warn(
             f"The {problem.n_samples} samples are worth about {count:.0f} independent "
             f"ones, too few for a covariance of rank {problem.rank}: sources will lose "
@@ -113,9 +114,11 @@ def make_beamformer(
     tmax: float | None = None,
     loose: Loose = "auto",
     rank: Rank = None,
-    covariance: str = "champagne",
-    weight_norm: str = "unit-noise-gain",
-    orientation: str = "scalar",
+    covariance: Literal[
+        "champagne", "vbfa", "pfa", "sample", "lead-field"
+    ] = "champagne",
+    weight_norm: WeightNorm = "unit-noise-gain",
+    orientation: Literal["scalar", "vector"] = "scalar",
     reg: float | None = None,
     learn_noise: bool = True,
     verbose: Verbose = None,
@@ -173,15 +176,17 @@ def make_beamformer(
     problem = prepare(
         inst, forward, noise_cov, tmin=tmin, tmax=tmax, loose=loose, rank=rank
     )
+    units = common.CURRENT if weight_norm == "unit-gain" else common.NOISE_UNITS
+    problem = common.for_output(problem, units, learn_noise)
     if covariance == "champagne":
         problem, matrix = _champagne(problem, learn_noise)
     else:
         if covariance == "sample":
             _check_sample_count(problem)
-        problem = scanning.with_final_noise(problem, learn_noise)
+        problem = common.with_final_noise(problem, learn_noise)
         matrix = _OTHERS[covariance](problem)
-    matrix = scanning.loaded(matrix, reg)
-    fields = scanning.lead_fields(problem)
+    matrix = common.loaded(matrix, reg)
+    fields = common.lead_fields(problem)
     unwhitened = problem.recording.nave * problem.colorer @ matrix @ problem.colorer.T
     data_cov = make_covariance(unwhitened, problem.info, problem.n_samples)
     orientations = None
@@ -195,10 +200,9 @@ def make_beamformer(
             else beamforming.max_power_orientations(fields, matrix, weight_norm)
         )
         weights = along[:, :, None] * scalar_filters(fields, along, matrix, weight_norm)
-        orientations = scanning.in_head_frame(problem, along)
-    units = scanning.CURRENT if weight_norm == "unit-gain" else scanning.NOISE_UNITS
+        orientations = common.in_head_frame(problem, along)
     details = BeamformerDetails(data_cov=data_cov, orientations=orientations)
-    return scanning.from_filters(problem, "beamformer", weights, units, details=details)
+    return common.from_filters(problem, "beamformer", weights, units, details=details)
 
 
 apply_beamformer = shorthand(make_beamformer)

@@ -1,12 +1,14 @@
 """Images of induced power: target windows against a control, band by band."""
 
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import get_args
 
 import mne
 import numpy as np
 
+from ...adapter.kronecker import WindowNoise
 from ...adapter.prepare import prepare
 from ...adapter.problem import Problem
 from ...adapter.sources import Sources
@@ -16,11 +18,20 @@ from ...kernels.beamforming import max_power_orientations
 from ...kernels.lead_fields import LeadFields
 from ...kernels.types import Array
 from ...utils.checks import check_number, check_option, check_type
-from ...utils.types import Loose, NoiseCov, Rank, Verbose
+from ...utils.progress import progress
+from ...utils.types import Band, Estimate, Loose, NoiseCov, RandomState, Rank, Verbose
 from ..interface import fitting_function
-from . import scan as scanning
-from .bands import Span, Windows, band_analysis, read_bands, read_windows
+from . import common
+from .coefficients import Coefficients
 from .lcmv import scalar_filters
+from .windows import (
+    Bands,
+    Domain,
+    Span,
+    band_analysis,
+    read_bands,
+    read_windows,
+)
 
 # About this share of a source's power misses the lead field of the nearest location.
 # Unless it is counted as noise, the filter uses it to cancel the rest.
@@ -54,11 +65,11 @@ class DualStateImage:
         The warnings that were given.
     """
 
-    pseudo_f: dict[str, Any]
-    p_values: dict[str, Any]
-    bands: dict[str, Span]
-    control: Span
-    domain: str
+    pseudo_f: dict[str, Estimate]
+    p_values: dict[str, Estimate]
+    bands: dict[str, Band]
+    control: tuple[float, float]
+    domain: Domain
     n_trials: int
     n_permutations: int
     warnings: list[str]
@@ -69,7 +80,7 @@ class DualStateImage:
         """The centres of the target windows, in seconds."""
         return next(iter(self.pseudo_f.values())).times
 
-    def significant(self, alpha: float = 0.05) -> dict[str, Any]:
+    def significant(self, alpha: float = 0.05) -> dict[str, Estimate]:
         """Return the pseudo-F images with zeros where the change may be chance.
 
         Parameters
@@ -97,46 +108,41 @@ class DualStateImage:
         )
 
 
-def _balanced(epochs: mne.BaseEpochs, forward: mne.Forward, **options: Any) -> Problem:
+def _balanced(problem: Problem) -> Problem:
     """Whiten by sensor noise alone, over all of the trial.
 
     This treats the control and the target alike, as the test assumes; the baseline's
     own covariance would flatten only the control.
     """
-    ad_hoc = mne.make_ad_hoc_cov(epochs.info, verbose="error")
-    problem = prepare(epochs, forward, ad_hoc, **options)
     shapes = problem.noise_components()
     weights = fit_components(list(shapes.values()), problem.second_moment)
     weights[[name == "brain" for name in shapes]] = 0
     return problem.with_noise(np.tensordot(weights, list(shapes.values()), 1))
 
 
-def _coefficients(
-    problem: Problem, analysis: kernel.Analysis, windows: Windows
-) -> Array:
-    """Return (1 + n_windows, n_trials, n_coefficients, rank), the control first."""
-    starts = [windows.control, *windows.targets]
-    shape = (len(starts), problem.n_trials, analysis.matrix.shape[1], problem.rank)
-    result = np.empty(shape, analysis.matrix.dtype)
-    for index, trial in enumerate(problem.recording):
-        for position, start in enumerate(starts):
-            result[position, index] = analysis(trial, start).T @ problem.whitener.T
-    return result
+def _in_band(problem: Problem, analysis: kernel.Analysis, start: int) -> Problem:
+    """Whiten by the noise that a Kronecker model has in one band."""
+    if not isinstance(problem.temporal, WindowNoise):
+        return problem
+    noise = problem.temporal.spatial_noise(
+        problem, analysis(np.eye(len(problem.times)), start)
+    )
+    return problem.with_noise(noise)
 
 
 def _compare(
-    target: Array, control: Array, fields: LeadFields, reg: float | None, signs: Array
+    pairs: kernel.Pairs, fields: LeadFields, reg: float | None, signs: Array
 ) -> kernel.Contrast:
-    pooled = kernel.pooled_covariance(target, control)
+    pooled = kernel.pooled_covariance(pairs)
     if not (level := np.trace(pooled).real):
         raise ValueError("epochs are flat in the control window and a target window.")
     pooled *= len(pooled) / level
     if reg is None:
         reg = _FIELD_ERROR * np.linalg.eigvalsh(pooled)[-1]
-    pooled = scanning.loaded(pooled, reg)
+    pooled = common.loaded(pooled, reg)
     along = max_power_orientations(fields, pooled, "unit-noise-gain")
     weights = scalar_filters(fields, along, pooled, "array-gain")[:, 0]
-    return kernel.contrast(weights, target, control, signs)
+    return kernel.contrast(weights, pairs, signs)
 
 
 def _warn_if_few(problem: Problem, analyses: dict[str, kernel.Analysis]) -> None:
@@ -158,16 +164,16 @@ def dual_state_image(
     forward: mne.Forward,
     noise_cov: NoiseCov = None,
     *,
-    bands: Any,
-    control: Any = (None, 0.0),
-    target: Any = (0.0, None),
+    bands: Bands,
+    control: Span = (None, 0.0),
+    target: Span = (0.0, None),
     step: float | None = None,
-    domain: str = "time",
+    domain: Domain = "time",
     reg: float | None = None,
     loose: Loose = "auto",
     rank: Rank = None,
     n_permutations: int = 1024,
-    random_state: Any = 0,
+    random_state: RandomState = 0,
     n_jobs: int | None = None,
     verbose: Verbose = None,
 ) -> DualStateImage:
@@ -184,7 +190,7 @@ def dual_state_image(
         The forward model, on any source space.
     noise_cov : instance of mne.Covariance | noise model | None
         It weighs the sensors against each other. None balances the sensor types,
-        which is enough.
+        which is enough. A Kronecker model gives each band its own covariance.
     bands : dict | list of tuple | tuple
         Pairs ``(fmin, fmax)`` in Hz: by name, in a list, or a single one.
     control : tuple
@@ -222,11 +228,11 @@ def dual_state_image(
     check_type(
         "epochs", epochs, mne.BaseEpochs, "Epochs (an average has no induced power)"
     )
-    check_option("domain", domain, ("time", "frequency"))
+    check_option("domain", domain, get_args(Domain))
     if reg is not None:
         check_number("reg", reg, 0)
     check_number("n_permutations", n_permutations, 1, integer=True)
-    scanning.check_n_jobs(n_jobs)
+    common.check_n_jobs(n_jobs)
     rng = np.random.default_rng(random_state)
     times, sfreq = epochs.times, epochs.info["sfreq"]
     bands = read_bands(bands, epochs.info)
@@ -235,24 +241,29 @@ def dual_state_image(
         name: band_analysis(name, band, domain, windows, len(times), sfreq)
         for name, band in bands.items()
     }
-    options = {"tmin": times[0], "loose": loose, "rank": rank}
-    if noise_cov is None:
-        problem = _balanced(epochs, forward, **options)
-    else:
-        problem = prepare(epochs, forward, noise_cov, **options).spatial_only()
+    given = (
+        mne.make_ad_hoc_cov(epochs.info, verbose="error")
+        if noise_cov is None
+        else noise_cov
+    )
+    problem = prepare(epochs, forward, given, tmin=times[0], loose=loose, rank=rank)
+    problem = _balanced(problem) if noise_cov is None else problem
     _warn_if_few(problem, analyses)
-    fields = scanning.lead_fields(problem)
     signs = kernel.swap_signs(problem.n_trials, int(n_permutations), rng)
-    cells = {}
-    for name, analysis in analyses.items():
-        rest, *targets = _coefficients(problem, analysis, windows)
-        compare = partial(_compare, control=rest, fields=fields, reg=reg, signs=signs)
-        cells[name] = list(
-            scanning.in_threads(compare, targets, n_jobs=n_jobs, description=name)
-        )
+    cells, starts, fields = {}, [windows.control, *windows.targets], None
+    for name, analysis in progress(analyses.items(), description="Bands"):
+        own = _in_band(problem, analysis, windows.control)
+        if fields is None or own is not problem:
+            fields = common.lead_fields(own)
+        compare = partial(_compare, fields=fields, reg=reg, signs=signs)
+        with closing(Coefficients(own, analysis, starts)) as stored:
+            pairs = [partial(stored.pairs, index) for index in range(1, len(starts))]
+            cells[name] = list(
+                common.in_threads(compare, pairs, n_jobs=n_jobs, description=name)
+            )
     greatest = np.max([cell.greatest for row in cells.values() for cell in row], axis=0)
 
-    def estimate(columns: list[Array]) -> Any:
+    def estimate(columns: list[Array]) -> Estimate:
         centre = times[windows.targets.start] + windows.length / 2 / sfreq
         data = np.column_stack(columns)
         return problem.sources.estimate(data, centre, windows.targets.step / sfreq)

@@ -7,6 +7,7 @@ orthonormal fields, so that a weak direction cannot fall under its thresholds.
 
 from functools import lru_cache
 from threading import Lock
+from typing import Literal, get_args
 
 import mne
 import numpy as np
@@ -16,12 +17,15 @@ from ...kernels.beamforming import fields_along
 from ...kernels.lead_fields import LeadFields, reciprocal, unit_rows
 from ...kernels.types import Array
 
-WEIGHT_NORMS = ("unit-noise-gain", "array-gain", "unit-gain")
+WeightNorm = Literal["unit-noise-gain", "array-gain", "unit-gain"]
+WEIGHT_NORMS = get_args(WeightNorm)
 # MNE sets and restores the one log level of the process; threads would leave it wrong.
 _ONE_AT_A_TIME = Lock()
 
 
-def vector_filters(fields: LeadFields, covariance: Array, weight_norm: str) -> Array:
+def vector_filters(
+    fields: LeadFields, covariance: Array, weight_norm: WeightNorm
+) -> Array:
     """Return one filter per orientation, (n_locations, n_orient, n_sensors)."""
     weights, ranks = np.zeros(fields.basis.shape), fields.ranks
     for rank in np.unique(ranks[ranks > 0]):
@@ -40,7 +44,7 @@ def vector_filters(fields: LeadFields, covariance: Array, weight_norm: str) -> A
 
 
 def scalar_filters(
-    fields: LeadFields, orientations: Array, covariance: Array, weight_norm: str
+    fields: LeadFields, orientations: Array, covariance: Array, weight_norm: WeightNorm
 ) -> Array:
     """Return the filter (n_locations, 1, n_sensors) along each orientation.
 

@@ -1,6 +1,6 @@
 """Recursive null steering."""
 
-from typing import Any
+from typing import Any, Literal
 
 import mne
 import numpy as np
@@ -12,12 +12,13 @@ from ...inverse.details import RensDetails
 from ...inverse.fitted import BayesianInverse
 from ...kernels.beamforming import output_power
 from ...kernels.lead_fields import field_per_moment
-from ...kernels.rens import SamplewiseRens, steer_nulls
+from ...kernels.rens import SamplewiseRens, minimum_norm_start, steer_nulls
 from ...utils.checks import check_option, check_stopping
+from ...utils.progress import bar
 from ...utils.types import Loose, NoiseCov, Rank, Verbose
 from ..champagne.observation import data_factor
 from ..interface import fitting_function, shorthand
-from . import scan as scanning
+from . import common
 
 # The power of one sample keeps drifting among neighbours, with no gain after this.
 _SAMPLE_PASSES = 15
@@ -33,8 +34,8 @@ def make_rens(
     tmax: float | None = None,
     loose: Loose = "auto",
     rank: Rank = None,
-    per: str = "window",
-    units: str = "noise SD",
+    per: Literal["window", "sample"] = "window",
+    units: common.Units = "noise SD",
     learn_noise: bool = True,
     max_iter: int = 100,
     tol: float = 1e-2,
@@ -50,7 +51,7 @@ def make_rens(
     {common}
     per : "window" | "sample"
         One linear filter for the window, or a new one for every sample that the fit
-        is applied to. Each of those takes as long as a whole fit: choose the samples
+        is applied to. Each of those is an iteration of its own, so choose the samples
         with ``start`` and ``stop``.
     units : "noise SD" | "A m"
         The strength of each source's field, in standard deviations of the fitted
@@ -76,20 +77,28 @@ def make_rens(
     minimises no cost, and has no residual, evidence or posterior.
     """
     check_option("per", per, ("window", "sample"))
-    check_option("units", units, (scanning.NOISE_UNITS, scanning.CURRENT))
+    check_option("units", units, (common.NOISE_UNITS, common.CURRENT))
     check_stopping(max_iter, tol)
     problem = prepare(
         inst, forward, noise_cov, tmin=tmin, tmax=tmax, loose=loose, rank=rank
     )
-    problem = scanning.with_final_noise(problem, learn_noise)
-    fields, normalized = scanning.lead_fields(problem), units == scanning.NOISE_UNITS
+    # One sample has no frequencies to choose from.
+    problem = problem if per == "window" else problem.spatial_only()
+    problem = common.for_output(problem, units, learn_noise)
+    problem = common.with_final_noise(problem, learn_noise)
+    fields, normalized = common.lead_fields(problem), units == common.NOISE_UNITS
     n_passes = min(max_iter, _SAMPLE_PASSES)
     # A few neighbouring samples behave like one.
-    brief = scanning.independent_samples(problem) < scanning.FEWEST_FOR_FACTORS
+    brief = common.independent_samples(problem) < common.FEWEST_FOR_FACTORS
     fit = steer_nulls(
-        fields, data_factor(problem), max_iter=n_passes if brief else max_iter, tol=tol
+        fields.basis,
+        minimum_norm_start(fields),
+        data_factor(problem),
+        max_iter=n_passes if brief else max_iter,
+        tol=tol,
+        progress=bar("RENS"),
     )
-    weights = fields.to_moments(fit.weights)
+    weights = fields.to_moments(fit.weights(fields.basis))
     if normalized:
         weights *= field_per_moment(fields, fit.output)[:, None, None]
     facts: dict[str, Any] = {
@@ -97,8 +106,8 @@ def make_rens(
         "details": RensDetails(changes=fit.changes),
     }
     if per == "window":
-        return scanning.from_filters(problem, "rens", weights, units, **facts)
-    lengths = scanning.frame_lengths(problem)
+        return common.from_filters(problem, "rens", weights, units, **facts)
+    lengths = common.frame_lengths(problem)
     operator = SamplewiseRens(
         fields.basis, fields.axes, fields.strengths, lengths, normalized, n_passes, tol
     )

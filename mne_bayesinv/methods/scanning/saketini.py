@@ -1,6 +1,7 @@
 """Saketini: a scan with a factor model of everything else."""
 
 from functools import partial
+from typing import Literal
 
 import mne
 import numpy as np
@@ -15,7 +16,7 @@ from ...kernels.saketini import scan
 from ...utils.checks import check_number, check_option, check_stopping
 from ...utils.types import Loose, NoiseCov, Rank, Verbose
 from ..interface import fitting_function, shorthand
-from . import scan as scanning
+from . import common
 
 # A few locations creep along a ridge of the evidence for ever, and change nothing.
 _STRAGGLERS = 0.01
@@ -33,8 +34,8 @@ def make_saketini(
     tmax: float | None = None,
     loose: Loose = "auto",
     rank: Rank = None,
-    form: str = "fast",
-    units: str = "noise SD",
+    form: Literal["fast", "full"] = "fast",
+    units: common.Units = "noise SD",
     n_factors: int | None = None,
     learn_noise: bool = True,
     max_iter: int = 500,
@@ -85,35 +86,36 @@ def make_saketini(
     ``converged`` means that 99% of them stopped before ``max_iter``, the best included.
     """
     check_option("form", form, ("fast", "full"))
-    check_option("units", units, (scanning.NOISE_UNITS, scanning.CURRENT))
+    check_option("units", units, (common.NOISE_UNITS, common.CURRENT))
     if n_factors is not None:
         check_number("n_factors", n_factors, 1, integer=True)
     check_stopping(max_iter, tol)
-    scanning.check_n_jobs(n_jobs)
+    common.check_n_jobs(n_jobs)
     problem = prepare(
         inst, forward, noise_cov, tmin=tmin, tmax=tmax, loose=loose, rank=rank
     )
-    problem = scanning.with_final_noise(problem, learn_noise)
-    count = scanning.independent_samples(problem)
-    scanning.check_factor_samples(count, "Saketini")
-    fields = scanning.lead_fields(problem)
+    problem = common.for_output(problem, units, learn_noise)
+    problem = common.with_final_noise(problem, learn_noise)
+    count = common.independent_samples(problem)
+    common.check_factor_samples(count, "Saketini")
+    fields = common.lead_fields(problem)
     found, background, loading = scan(
         fields,
         count * problem.second_moment,
         count,
         n_factors=n_factors,
         fast=form == "fast",
-        mapper=partial(scanning.in_threads, n_jobs=n_jobs, description="Saketini"),
+        mapper=partial(common.in_threads, n_jobs=n_jobs, description="Saketini"),
         max_iter=max_iter,
         tol=tol * max(1, _FEWEST_VALUES / (count * problem.rank)),
     )
     values, vectors = np.linalg.eigh(found.power)
     amplitudes = vectors * np.sqrt(values.clip(0))[:, None, :]
     to_output = fields.to_moments(np.eye(problem.n_orient))
-    if units == scanning.NOISE_UNITS:
+    if units == common.NOISE_UNITS:
         to_output *= field_per_moment(fields, amplitudes)[:, None, None]
     along = as_orientations(fields, vectors[:, :, -1:])
-    return scanning.from_filters(
+    return common.from_filters(
         problem,
         "saketini",
         to_output @ found.weights,
@@ -125,7 +127,7 @@ def make_saketini(
             evidence_map=problem.sources.estimate(
                 found.evidence[:, None], problem.recording.bounds[0], 1 / problem.sfreq
             ),
-            orientations=scanning.in_head_frame(problem, along),
+            orientations=common.in_head_frame(problem, along),
             n_factors=background.mixing.shape[1],
             loading=loading,
         ),

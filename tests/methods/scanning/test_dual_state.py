@@ -1,6 +1,7 @@
 """Dual-state images against MNE's parts, their identities, and chance."""
 
 import itertools
+import tracemalloc
 
 import mne
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mne_bayesinv as mb
 from mne_bayesinv.kernels import band_power as kernel
 from mne_bayesinv.kernels.lead_fields import decompose
+from mne_bayesinv.methods.scanning import coefficients
 from mne_bayesinv.methods.scanning.lcmv import scalar_filters
 
 BANDS = {"alpha": (8, 13), "beta": (18, 30)}
@@ -159,17 +161,37 @@ def test_identities(case, domain):
     )
 
 
+def test_memory_does_not_grow_with_the_trials(case, monkeypatch):
+    epochs, peaks = case.epochs.copy().pick("mag").crop(-0.4, 0.4), []
+    options = {"bands": (5, 90), "step": 0.05, "control": (-0.2, 0), "loose": 0}
+    options |= {"n_permutations": 20, "n_jobs": 2}
+    expected = mb.dual_state_image(epochs, case.forward, **options)
+    monkeypatch.setattr(coefficients, "_IN_MEMORY", 1000)
+    monkeypatch.setattr(coefficients, "BATCH_ROWS", 200)
+    monkeypatch.setattr("mne_bayesinv.adapter.survey._SAMPLE_VALUES", 2**14)
+    for repeats in (1, 8):
+        many = epochs[np.tile(range(24), repeats)]
+        tracemalloc.start()
+        image = mb.dual_state_image(many, case.forward, **options)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        assert_allclose(
+            image.pseudo_f["5-90 Hz"].data, expected.pseudo_f["5-90 Hz"].data
+        )
+    assert peaks[1] - peaks[0] < 0.1 * many.get_data().nbytes
+
+
 def test_the_value_at_a_source():
     field = np.random.default_rng(0).normal(size=6)
     target, control = (
         np.linalg.cholesky(np.eye(6) + power * np.outer(field, field)).T[None]
         for power in (5, 2)
     )
-    pooled = kernel.pooled_covariance(target, control)
+    pooled = kernel.pooled_covariance(lambda: [(target, control)])
     weights = scalar_filters(
         decompose(field[None, None]), np.ones((1, 1)), pooled, "unit-gain"
     )
-    found = kernel.contrast(weights[:, 0], target, control, np.ones((1, 1)))
+    found = kernel.contrast(weights[:, 0], lambda: [(target, control)], np.ones((1, 1)))
     assert_allclose(found.pseudo_f, 3 / (2 + 1 / (field @ field)))
 
 
@@ -177,7 +199,8 @@ def test_p_values_are_those_of_every_swap():
     rng = np.random.default_rng(0)
     weights, (target, control) = rng.normal(size=(5, 4)), rng.normal(size=(2, 7, 3, 4))
     signs = kernel.swap_signs(7, 1024, rng)
-    found = kernel.contrast(weights, 2 * target, control, signs)
+    batches = [(2 * target[:3], control[:3]), (2 * target[3:], control[3:])]
+    found = kernel.contrast(weights, lambda: batches, signs)
     change = np.sum((2 * target @ weights.T) ** 2 - (control @ weights.T) ** 2, axis=1)
     swaps = np.array(list(itertools.product([1, -1], repeat=7)))[:, :, None] * change
     t = np.abs(swaps.mean(axis=1) / swaps.std(axis=1))
@@ -193,7 +216,10 @@ def test_false_alarms_with_a_shared_control():
     weights, signs = rng.normal(size=(12, 8)), kernel.swap_signs(20, 200, rng)
     for _ in range(600):
         control, *targets = rng.normal(size=(4, 20, 5, 8))
-        cells = [kernel.contrast(weights, target, control, signs) for target in targets]
+        cells = [
+            kernel.contrast(weights, [(target, control)].__iter__, signs)
+            for target in targets
+        ]
         greatest = np.max([cell.greatest for cell in cells], axis=0)
         alarms += kernel.corrected_p_values(greatest[:1], greatest)[0] <= 0.05
     assert 0.025 < alarms / 600 < 0.08

@@ -242,7 +242,7 @@ def test_rens_per_sample_is_a_window_of_one_sample(case, units, tmp_path):
         expected = mb.apply_rens(
             one, case.forward, case.noise_cov, pick_ori="vector", **options
         )
-        assert_same(column, expected.data[..., 0], 1e-6)
+        assert_same(column, expected.data[..., 0], 1e-3)  # single precision
     label = mne.Label(case.forward["src"][1]["vertno"], hemi="rh")
     part = inverse.apply(case.evoked, pick_ori="vector", start=68, stop=70, label=label)
     assert_array_equal(part.data, found.rh_data)

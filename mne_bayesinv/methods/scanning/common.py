@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, Literal, TypeVar
 
 import joblib
 import numpy as np
@@ -12,32 +12,35 @@ from ...inverse.building import from_operator
 from ...inverse.fitted import BayesianInverse
 from ...kernels.beamforming import load, output_power
 from ...kernels.lead_fields import LeadFields, decompose, unit_rows
-from ...kernels.operators import SpatialFilter
+from ...kernels.operators import Operator, SpatialFilter
 from ...kernels.posterior import as_blocks
 from ...kernels.sparse.noise import correlation_time
 from ...kernels.types import Array
-from ...utils.checks import check_number, check_type
+from ...utils.checks import check_flag, check_number
 from ...utils.progress import progress
 from ...utils.threads import ONE_THREAD
 from ..champagne.engine import fit_sparse
 
-CURRENT, NOISE_UNITS = "A m", "noise SD"
+Units = Literal["noise SD", "A m"]
+CURRENT: Units = "A m"
+NOISE_UNITS: Units = "noise SD"
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 FEWEST_FOR_FACTORS = 3
 
 
-def check_learn_noise(problem: Problem, learn_noise: Any) -> None:
-    """Raise unless the noise is known or may be learned."""
-    check_type("learn_noise", learn_noise, (bool, np.bool_), "True or False")
+def for_output(problem: Problem, units: Units, learn_noise: bool) -> Problem:
+    """Check how the noise is to be known."""
+    check_flag("learn_noise", learn_noise)
     if problem.noise_origin == "data" and not learn_noise:
         raise ValueError(
             "learn_noise=False needs a noise_cov, or a baseline before 0 s."
         )
+    return problem.spatial_only()
 
 
 def with_final_noise(problem: Problem, learn_noise: bool) -> Problem:
     """Whiten by the noise that a sparse fit leaves: a scan has no residual to ask."""
-    check_learn_noise(problem, learn_noise)
-    problem = problem.spatial_only()
     return fit_sparse(problem).problem if learn_noise else problem
 
 
@@ -59,7 +62,7 @@ def in_head_frame(problem: Problem, orientations: Array) -> Array:
     return np.einsum("no,nok->nk", orientations, unit_rows(problem.sources.frames))
 
 
-def check_n_jobs(n_jobs: Any) -> None:
+def check_n_jobs(n_jobs: int | None) -> None:
     """Raise unless this is a number of threads as joblib counts them."""
     if n_jobs is not None:
         check_number("n_jobs", n_jobs, integer=True)
@@ -68,12 +71,12 @@ def check_n_jobs(n_jobs: Any) -> None:
 
 
 def in_threads(
-    work: Callable[[Any], Any],
-    items: Sequence[Any],
+    work: Callable[[_Item], _Result],
+    items: Sequence[_Item],
     *,
     n_jobs: int | None,
     description: str,
-) -> Iterator[Any]:
+) -> Iterator[_Result]:
     """Map a function over some items, in order and with a progress bar."""
     pool = joblib.Parallel(n_jobs, require="sharedmem", return_as="generator")
     # Our threads and those of BLAS would fight over the cores.
@@ -122,7 +125,7 @@ def from_filters(
     problem: Problem,
     method: str,
     weights: Array,
-    units: str,
+    units: Units,
     *,
     covariance: Array | None = None,
     **facts: Any,
@@ -131,10 +134,11 @@ def from_filters(
     lengths = frame_lengths(problem)[:, :, None]
     if covariance is not None:
         covariance = covariance / lengths / lengths.swapaxes(1, 2)
+    operator: Operator = SpatialFilter(weights / lengths)
     return from_operator(
         problem,
         method,
-        SpatialFilter(weights / lengths),
+        operator,
         np.arange(len(weights)),
         output_power(weights, problem.second_moment),
         covariance=covariance,

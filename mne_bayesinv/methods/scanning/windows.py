@@ -1,17 +1,20 @@
 """The frequency bands and the windows of a dual-state image, checked and in samples."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import mne
 import numpy as np
 
 from ...kernels.band_power import Analysis, filter_analysis, fourier_analysis
 from ...kernels.types import Array
-from ...utils.checks import check_number, check_type
+from ...utils.checks import check_number, check_pair, check_pass_band, check_type
+from ...utils.types import Band
 
-Span = tuple[float, float]
+Bands = Mapping[str, Band] | Sequence[Band] | Band
+Span = tuple[float | None, float | None]  # in seconds
+Domain = Literal["time", "frequency"]
 
 
 @dataclass(frozen=True)
@@ -23,41 +26,22 @@ class Windows:
     length: int
 
 
-def _pair(name: str, value: Any, ends: tuple[float | None, float | None]) -> Span:
-    """Check two increasing numbers; None stands for an end, where there is one."""
-    check_type(name, value, (tuple, list, np.ndarray), "a pair of numbers")
-    if len(value) != 2:
-        raise ValueError(f"{name} must be a pair of numbers, got {value!r}.")
-    low, high = (
-        end if one is None else one for one, end in zip(value, ends, strict=True)
-    )
-    for one in (low, high):
-        check_number(f"Each end of {name}", one)
-    assert low is not None and high is not None
-    if low >= high:
-        raise ValueError(f"{name} is empty: it runs from {low:g} to {high:g}.")
-    return float(low), float(high)
-
-
-def read_bands(bands: Any, info: mne.Info) -> dict[str, Span]:
+def read_bands(bands: Bands, info: mne.Info) -> dict[str, Band]:
     """Return bands by name, given those, a list of pairs, or one pair, in Hz."""
     expected = "a dict of (fmin, fmax) by name, a list of such pairs, or one pair"
     check_type("bands", bands, (Mapping, tuple, list, np.ndarray), expected)
     if not len(bands):
         raise ValueError("bands is empty.")
     if not isinstance(bands, Mapping):
-        listed = [bands] if np.isscalar(bands[0]) else bands
-        pairs = [_pair("A band", band, (None, None)) for band in listed]
+        listed: Any = [bands] if np.isscalar(bands[0]) else bands
+        pairs = [check_pair("A band", band) for band in listed]
         bands = {f"{low:g}-{high:g} Hz": (low, high) for low, high in pairs}
     checked = {}
     for name, band in bands.items():
         check_type("A band's name", name, str, "a string")
-        low, high = checked[name] = _pair(f"Band {name!r}", band, (None, None))
-        if low <= 0 or high >= info["sfreq"] / 2:
-            raise ValueError(
-                f"Band {name!r} must lie above 0 and below the Nyquist frequency, "
-                f"{info['sfreq'] / 2:g} Hz; it runs from {low:g} to {high:g} Hz."
-            )
+        low, high = checked[name] = check_pass_band(
+            f"Band {name!r}", band, info["sfreq"]
+        )
         if low >= info["lowpass"] or high <= info["highpass"]:
             raise ValueError(
                 f"Band {name!r} was filtered out: the data hold {info['highpass']:g} "
@@ -66,9 +50,14 @@ def read_bands(bands: Any, info: mne.Info) -> dict[str, Span]:
     return checked
 
 
-def _samples(name: str, span: Any, ends: Span, times: Array, sfreq: float) -> range:
+def _samples(name: str, span: Span, ends: Span, times: Array, sfreq: float) -> range:
     """Return the samples from a span's start up to, but without, its end."""
-    low, high = _pair(name, span, ends)
+    if isinstance(span, tuple | list) and len(span) == 2:
+        span = (
+            ends[0] if span[0] is None else span[0],
+            ends[1] if span[1] is None else span[1],
+        )
+    low, high = check_pair(name, span)
     start, stop = (round((time - times[0]) * sfreq) for time in (low, high))
     if start < 0 or stop > len(times):
         raise ValueError(
@@ -79,7 +68,7 @@ def _samples(name: str, span: Any, ends: Span, times: Array, sfreq: float) -> ra
 
 
 def read_windows(
-    control: Any, target: Any, step: Any, times: Array, sfreq: float
+    control: Span, target: Span, step: float | None, times: Array, sfreq: float
 ) -> Windows:
     """Slide a window of the control's length through the target span."""
     rest = _samples("control", control, (times[0], 0.0), times, sfreq)
@@ -101,7 +90,7 @@ def read_windows(
 
 
 def band_analysis(
-    name: str, band: Span, domain: str, windows: Windows, n_times: int, sfreq: float
+    name: str, band: Band, domain: Domain, windows: Windows, n_times: int, sfreq: float
 ) -> Analysis:
     """Return what takes a band out of any of the windows."""
     (low, high), duration = band, windows.length / sfreq
