@@ -9,148 +9,177 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import mne_bayesinv as mb
-from mne_bayesinv.anatomy import geometry
 from mne_bayesinv.priors import Depth, Identity, Laplacian, Location, Patches, Smooth
 
-from .harness import benchmark, peak_memory, timed, yardstick
+from .harness import benchmark, eeglab_raw, peak_memory, timed
 
 
-def _eloreta(evoked, forward, noise_cov):
-    make, apply = mne.minimum_norm.make_inverse_operator, mne.minimum_norm.apply_inverse
-    return apply(
-        evoked, make(evoked.info, forward, noise_cov, depth=None), method="eLORETA"
+def _minimum_norm(evoked, forward, noise_cov, method="MNE", pick_ori=None):
+    depth = None if method == "eLORETA" else 0.8
+    operator = mne.minimum_norm.make_inverse_operator(
+        evoked.info, forward, noise_cov, depth=depth
+    )
+    return mne.minimum_norm.apply_inverse(
+        evoked, operator, method=method, pick_ori=pick_ori
     )
 
 
-def _spheres(forward, centres):
-    return Location((cdist(forward["source_rr"], centres).min(axis=1) < 0.012) * 1.0)
+def _quietly(call, *args, **options):
+    with warnings.catch_warnings(action="ignore"):
+        return call(*args, **options)
+
+
+def _simulations(head, count, *args, **options):
+    return [
+        mb.simulation.simulate(
+            head, *args, head_errors=True, random_state=seed, **options
+        )
+        for seed in range(count)
+    ]
+
+
+def _maps(forward, truth, rng):
+    """Spheres at both sources, at one of them, just beside them, and elsewhere."""
+    places = forward["source_rr"]
+    gaps = cdist(places, truth).min(axis=1)
+    far, beside = places[gaps > 0.04], places[(gaps > 0.03) & (gaps < 0.04)]
+    centres = {
+        "right": truth,
+        "half right": [truth[0], rng.choice(far)],
+        "30 to 40 mm off": rng.choice(beside, 2),
+        "farther off": rng.choice(far, 2),
+    }
+    return {"none": None} | {
+        name: Location(1.0 * (cdist(places, points).min(axis=1) < 0.012))
+        for name, points in centres.items()
+    }
 
 
 @benchmark
 def location_evidence():
-    """A right and a wrong location prior.
+    """Right and wrong location priors.
 
-    Two sources off the grid of the template cortex (2052 locations), in brain noise.
-    The right map is a 12 mm sphere round each; the wrong one has the same spheres at
-    random places at least 30 mm from both. Either is added to the default priors. The
-    errors are mean distances from the sources to their peaks. The change is the norm of
-    what the wrong map does to the estimate, relative to the estimate: median (largest).
+    Two sources at 5 dB under 64 electrodes, in a head with ordinary errors; 2052
+    locations, 20 cases. A map is two spheres of 12 mm radius, and ReML has it beside
+    its default priors. "Used" counts the cases in which it earned a weight. EMD is the
+    mean earth mover's distance in mm.
     """
-    defaults = [Identity(), Depth(0.5), Smooth()]
-    for sensors, snr_db, count in [
-        ("biosemi64", 5, 30),
-        ("biosemi64", -5, 30),
-        ("neuromag", -5, 10),
-    ]:
-        head, rng, rows = (
-            mb.simulation.template_head(sensors),
-            np.random.default_rng(0),
-            [],
-        )
-        forward, places = head.forward, head.forward["source_rr"]
-        for seed in range(count):
-            sim = mb.simulation.simulate(
-                head, 2, snr_db=snr_db, off_grid=True, random_state=seed
-            )
-            elsewhere = rng.choice(
-                places[cdist(places, sim.positions).min(1) > 0.03], 2
-            )
-            added = (
-                [],
-                [_spheres(forward, sim.positions)],
-                [_spheres(forward, elsewhere)],
-            )
-            fits = [
-                mb.make_reml(sim.evoked, forward, sim.noise_cov, priors=defaults + one)
-                for one in added
-            ]
-            stcs = [fit.apply(sim.evoked) for fit in fits]
-            errors = [
-                mb.metrics.localization_error(s, forward, sim.positions) for s in stcs
-            ]
-            change = np.linalg.norm((stcs[2] - stcs[0]).data) / np.linalg.norm(
-                stcs[0].data
-            )
-            ahead = fits[1].log_evidence - fits[2].log_evidence
-            fooled = fits[2].log_evidence - fits[0].log_evidence > 3
-            rows.append([ahead, fooled, change, *(1e3 * np.mean(errors, axis=1))])
-        ahead, fooled, change, *errors = np.transpose(rows)
+    head, rng = mb.simulation.template_head(), np.random.default_rng(0)
+    forward, rows = head.forward, {}
+    for sim in _simulations(head, 20, 2, snr_db=5):
+        data = sim.evoked, forward, sim.noise_cov
+        for name, prior in _maps(forward, sim.positions, rng).items():
+            priors = [Identity(), Depth(0.5), Smooth(), *([prior] if prior else [])]
+            reml = _quietly(mb.make_reml, *data, priors=priors)
+            fits = reml, _quietly(mb.make_champagne, *data, prior=prior)
+            emds = [_emd(fit.apply(sim.evoked), forward, sim) for fit in fits]
+            used = reml.weights.get("location", 0) > 0
+            rows.setdefault(name, []).append([used, reml.log_evidence, *emds])
+    for name, values in rows.items():
+        used, evidence, reml, champagne = np.transpose(values)
         yield {
-            "Sensors": sensors,
-            "SNR (dB)": snr_db,
-            "Right map wins": f"{np.sum(ahead > 0)} of {count}",
-            "Median lead (nats)": np.median(ahead),
-            "Wrong beats none by 3 nats": f"{fooled.sum():.0f} of {count}",
-            "Error (mm): no map": errors[0].mean(),
-            "right": errors[1].mean(),
-            "wrong": errors[2].mean(),
-            "Change": f"{np.median(change):.2f} ({change.max():.2f})",
+            "Map": name,
+            "ReML: used": f"{used.sum():.0f} of 20",
+            "median gain (nats)": np.median(evidence - np.array(rows["none"])[:, 1]),
+            "EMD": reml.mean(),
+            "Champagne: EMD": champagne.mean(),
         }
+
+
+def _emd(stc, forward, sim):
+    truth = sim.positions, sim.time_courses
+    return 1e3 * mb.metrics.earth_movers_distance(stc, forward, *truth)
+
+
+_METHODS = {
+    "eLORETA (MNE)": partial(_minimum_norm, method="eLORETA"),
+    "ReML": mb.apply_reml,
+    "ReML, separate spectra": partial(mb.apply_reml, serial_correlation="separate"),
+    "ReML, Patches": partial(mb.apply_reml, priors=Patches()),
+    "S-MAP, MCE": mb.apply_smap,
+    "S-MAP, FOCUSS": partial(mb.apply_smap, penalty="focuss"),
+}
 
 
 @benchmark
 def patches_accuracy():
-    """Focal sources under the real head's noise.
+    """Focal sources.
 
-    Three sources, most of them off the grid of 7957 locations, under the spatial noise
-    of the sample recording; EEG at 5 dB and MEG at 0 dB, six cases each. The figure
-    is the mean earth mover's distance in mm, and in brackets its ratio to eLORETA's.
+    Three sources in a head with ordinary errors; 2052 locations, 64 electrodes or 102
+    magnetometers, 12 cases. The figure is the mean earth mover's distance in mm.
     """
-    cases = yardstick()
-    forward, methods = (
-        cases.forward(),
-        {
-            "eLORETA": _eloreta,
-            "ReML": mb.apply_reml,
-            "Patches": partial(mb.apply_reml, priors=Patches()),
-            "MCE": mb.apply_smap,
-            "FOCUSS": partial(mb.apply_smap, penalty="focuss"),
-        },
+    rows = {name: {"Method": name} for name in _METHODS}
+    for kind, sensors in (("eeg", "biosemi64"), ("mag", "neuromag")):
+        head = mb.simulation.template_head(sensors)
+        for snr_db in (0, 20):
+            batch = _simulations(head, 12, 3, snr_db=snr_db)
+            for name, apply in _METHODS.items():
+                emds = []
+                for sim in batch:
+                    data = sim.evoked.pick(kind), head.forward, sim.noise_cov
+                    emds.append(_emd(_quietly(apply, *data), head.forward, sim))
+                column = f"{'EEG' if kind == 'eeg' else 'MEG'}, {snr_db} dB"
+                rows[name][column] = np.mean(emds)
+    yield from rows.values()
+
+
+def _unseen_share(apply, evoked, forward, noise_cov):
+    """The share of power from 250 to 500 ms that is predicted, over four folds."""
+    gain, missed, total = forward["sol"]["data"], 0, 0
+    during = (evoked.times >= 0.25) & (evoked.times <= 0.5)
+    for fold in range(4):
+        unseen = np.arange(len(gain)) % 4 == fold
+        seen = mne.EvokedArray(evoked.data, evoked.info, evoked.tmin, nave=evoked.nave)
+        seen.pick(np.flatnonzero(~unseen)).del_proj().set_eeg_reference(projection=True)
+        moments = _quietly(apply, seen, forward, noise_cov, pick_ori="vector").data
+        pair = np.array([evoked.data, gain @ moments.reshape(gain.shape[1], -1)])
+        data, predicted = (pair - pair[:, ~unseen].mean(1, keepdims=True))[:, unseen]
+        missed += np.sum((data - predicted)[:, during] ** 2)
+        total += np.sum(data[:, during] ** 2)
+    return 1 - missed / total
+
+
+@benchmark
+def reml_real_eeg():
+    """Unseen channels of a real response.
+
+    The visual ERP of EEGLAB's tutorial (MNE's testing data set): 30 electrodes, 0.5 to
+    30 Hz, a sphere model with an 8 mm grid. Each quarter of the electrodes is predicted
+    from the others. The figure is the share of their power, from 250 to 500 ms, that
+    the estimate predicts.
+    """
+    raw = eeglab_raw().del_proj().filter(0.5, 30)
+    sphere = mne.make_sphere_model("auto", "auto", raw.info)
+    src = mne.setup_volume_source_space(pos=8.0, sphere=sphere, exclude=20.0)
+    forward = mne.make_forward_solution(raw.info, None, src, sphere)
+    events, names = mne.events_from_annotations(raw)
+    epochs = mne.Epochs(raw, events, names["square"], -0.2, 0.6, reject={"eeg": 150e-6})
+    evoked, cov = (
+        epochs.average(),
+        mne.compute_covariance(epochs, tmax=0, method="shrunk"),
     )
-    for ch_type, snr_db in (("eeg", 5.0), ("meg", 0.0)):
-        distances = {name: [] for name in methods}
-        for seed in range(6):
-            case = cases.simulate(seed, 3, snr_db, ch_type)
-            for name, apply in methods.items():
-                stc = apply(case.evoked, forward, case.noise_cov)
-                truth = case.positions, case.moments
-                distances[name].append(
-                    mb.metrics.earth_movers_distance(stc, forward, *truth)
-                )
-        means = {name: 1e3 * np.mean(values) for name, values in distances.items()}
-        yield {"Sensors": ch_type.upper()} | {
-            name: f"{mean:.1f} ({mean / means['eLORETA']:.2f})"
-            for name, mean in means.items()
+    basis = mb.priors.SpatialBasis(forward)
+    methods = (
+        {"Minimum norm (MNE)": _minimum_norm}
+        | _METHODS
+        | {
+            "Informed basis": partial(mb.apply_informed_basis, spatial_basis=basis),
+            "ReML, joint noise": partial(mb.apply_reml, learn_noise="joint"),
         }
-
-
-def _extended_case(head, radius, seed):
-    """Two patches, each with one time course, and a mask of their locations."""
-    forward = head.forward
-    seeds = mb.simulation.simulate(head, 2, n_trials=1, random_state=seed)
-    centres = cdist(seeds.positions, forward["source_rr"]).argmin(axis=1)
-    patch, members = geometry.distances(forward["src"], radius, centres).tocoo().coords
-    sim = mb.simulation.simulate(
-        head,
-        forward["source_rr"][members],
-        time_courses=seeds.time_courses[patch],
-        random_state=seed + 100,
     )
-    return sim, np.isin(np.arange(forward["nsource"]), members)
+    for name, apply in methods.items():
+        share = _unseen_share(apply, evoked, forward, cov)
+        yield {"Method": name, "Predicted (%)": round(100 * share)}
 
 
-def _extent_scores(stc, truth, places):
+def _extent_scores(stc, sim, places):
+    gaps = 1e3 * cdist(places, np.vstack(sim.patches))
+    truth, gaps = np.isin(np.arange(len(places)), gaps.argmin(axis=0)), gaps.min(axis=1)
     amplitude = np.linalg.norm(stc.copy().crop(0).data, axis=1)
     if not amplitude.any():
-        return 0.5, 0.0, 100.0
+        return 0.5, 100.0
     auc = stats.mannwhitneyu(amplitude[truth], amplitude[~truth]).statistic
-    gaps = 1e3 * cdist(places, places[truth]).min(axis=1)
-    spread = np.average(gaps, weights=amplitude**2)
-    return (
-        auc / truth.sum() / (~truth).sum(),
-        np.corrcoef(amplitude, truth)[0, 1],
-        spread,
-    )
+    return auc / truth.sum() / (~truth).sum(), np.average(gaps, weights=amplitude**2)
 
 
 @benchmark
@@ -158,48 +187,28 @@ def extended_sources():
     """Extended sources.
 
     Two patches of the template cortex (2052 locations) with a radius of 12 or 25 mm
-    along it; 64 electrodes, brain noise, 5 dB; means of twelve cases. AUC is the area
-    under the ROC curve of the amplitude map against the patches, and r the correlation
-    of the two. Spread is the mean distance of the estimate's power from the patches.
+    along it, in a head with ordinary errors; 64 electrodes, 5 dB; means of 12 cases.
+    AUC is the area under the ROC curve of the amplitude map against the patches. Spread
+    is the mean distance of the estimate's power from the patches, in mm.
     """
     head = mb.simulation.template_head()
     forward, basis = head.forward, mb.priors.SpatialBasis(head.forward)
-    methods = {
-        "eLORETA (MNE)": _eloreta,
-        "ReML": mb.apply_reml,
-        "ReML, Smooth": partial(mb.apply_reml, priors=Smooth()),
-        "ReML, Laplacian": partial(mb.apply_reml, priors=Laplacian()),
-        "ReML, Patches": partial(mb.apply_reml, priors=Patches()),
+    methods = _METHODS | {
         "ReML, Patches of 12 mm": partial(mb.apply_reml, priors=Patches(width=0.012)),
-        "ReML, sLORETA": partial(mb.apply_reml, normalization="sloreta"),
+        "ReML, Laplacian": partial(mb.apply_reml, priors=Laplacian()),
         "Informed basis": partial(mb.apply_informed_basis, spatial_basis=basis),
-        "S-MAP, MCE": mb.apply_smap,
-        "S-MAP, FOCUSS": partial(mb.apply_smap, penalty="focuss"),
-        "Champagne": mb.apply_champagne,
-        "Champagne, patches": partial(mb.apply_champagne, patches="auto"),
-        "Dugh": mb.apply_dugh,
-        "Beamformer": mb.apply_beamformer,
-        "RENS": mb.apply_rens,
-        "Saketini": mb.apply_saketini,
     }
-    batches = {
-        r: [_extended_case(head, r / 1e3, seed) for seed in range(12)] for r in (12, 25)
-    }
+    batches = {r: _simulations(head, 12, 2, snr_db=5, extent=r / 1e3) for r in (12, 25)}
     for name, apply in methods.items():
         row = {"Method": name}
         for radius, batch in batches.items():
-            with warnings.catch_warnings(action="ignore"):
-                stcs = [apply(sim.evoked, forward, sim.noise_cov) for sim, _ in batch]
-            scores = [
-                _extent_scores(stc, truth, forward["source_rr"])
-                for stc, (_, truth) in zip(stcs, batch, strict=True)
-            ]
-            auc, r, spread = np.mean(scores, axis=0)
-            row |= {
-                f"AUC, {radius} mm": f"{auc:.2f}",
-                f"r, {radius} mm": f"{r:.2f}",
-                f"Spread, {radius} mm": f"{spread:.1f}",
-            }
+            scores = []
+            for sim in batch:
+                stc = _quietly(apply, sim.evoked, forward, sim.noise_cov)
+                scores.append(_extent_scores(stc, sim, forward["source_rr"]))
+            auc, spread = np.mean(scores, axis=0)
+            row[f"AUC, {radius} mm"] = f"{auc:.2f}"
+            row[f"Spread, {radius} mm"] = f"{spread:.1f}"
         yield row
 
 
@@ -207,7 +216,7 @@ def extended_sources():
 def induced_power():
     """A 20 Hz burst in evoked and induced power.
 
-    One source off the grid of the template cortex; 64 electrodes, 60 trials in brain
+    One source in a head with ordinary errors; 64 electrodes, 60 trials in brain
     noise at -5 dB a trial. Power from 12 to 28 Hz is summed within 30 mm of the source,
     and given as a share of the evoked and induced power there. The error is that of the
     larger map's peak. Medians of ten cases; an average keeps 1/60 of induced power.
@@ -224,7 +233,7 @@ def induced_power():
                 1,
                 time_courses=courses,
                 snr_db=-5,
-                off_grid=True,
+                head_errors=True,
                 random_state=seed,
             )
             power = mb.source_power(
@@ -240,50 +249,31 @@ def induced_power():
         )
 
 
-def _fits():
-    return {
+@benchmark
+def reml_speed():
+    """Time and memory of a fit.
+
+    Three sources under 306 MEG sensors, with 5124 locations. The time is the best of
+    two, over that of MNE's ``make_inverse_operator``. The memory is the peak of what
+    the fit allocates, over the size of the gain in double precision.
+    """
+    head = mb.simulation.template_head("neuromag", "ico4")
+    sim = mb.simulation.simulate(head, 3)
+    data = head.forward, sim.noise_cov
+    peer, _ = timed(
+        partial(mne.minimum_norm.make_inverse_operator, head.info, *data), 2
+    )
+    for name, fit in {
         "ReML": mb.make_reml,
+        "ReML, separate spectra": partial(mb.make_reml, serial_correlation="separate"),
         "ReML, Patches": partial(mb.make_reml, priors=Patches()),
         "ReML, Laplacian": partial(mb.make_reml, priors=Laplacian()),
         "Informed basis, with building it": mb.make_informed_basis,
         "S-MAP": mb.make_smap,
-    }
-
-
-@benchmark
-def reml_speed():
-    """Time of a fit.
-
-    The real auditory and visual averages: 364 channels, 7957 locations, 181 samples.
-    Each time is the best of two, over that of MNE's ``make_inverse_operator``.
-    """
-    cases = yardstick()
-    forward, cov, rows = cases.forward(), cases.read_cov(), {}
-    for condition in ("Right Auditory", "Left visual"):
-        evoked = cases.read_evoked(condition).crop(0, 0.3)
-        make = mne.minimum_norm.make_inverse_operator
-        peer, _ = timed(partial(make, evoked.info, forward, cov), 2)
-        for name, fit in _fits().items():
-            ours, _ = timed(partial(fit, evoked, forward, cov), 2)
-            rows.setdefault(name, {"Fit": name})[condition.capitalize()] = ours / peer
-    yield from rows.values()
-
-
-@benchmark
-def reml_memory():
-    """Memory at 20,000 locations.
-
-    The real auditory average at 364 channels, on every vertex of the cortex, with loose
-    orientations. The peak is of all arrays, the forward model's gain included.
-    """
-    cases = yardstick()
-    forward, cov = cases.forward("all"), cases.read_cov()
-    evoked = cases.read_evoked("Right Auditory").crop(0, 0.3)
-    given = 2 * forward["sol"]["data"].nbytes  # MNE keeps two copies
-    for name, fit in _fits().items():
-        peak, _ = peak_memory(partial(fit, evoked, forward, cov))
+    }.items():
+        call = partial(fit, sim.evoked, *data)
         yield {
             "Fit": name,
-            "Locations": forward["nsource"],
-            "Peak (GB)": (peak + given) / 1e9,
+            "Time": timed(call, 2)[0] / peer,
+            "Memory": peak_memory(call)[0] / (8 * head.forward["sol"]["data"].size),
         }

@@ -8,7 +8,7 @@ and :func:`~mne_bayesinv.compare_models` says whether it helped.
 """
 
 # %%
-# We simulate two sources under 64 electrodes.
+# We simulate two sources under 64 electrodes, in a head that differs from the model.
 
 import nibabel
 import numpy as np
@@ -20,7 +20,7 @@ from mne_bayesinv.priors import Depth, Identity, Location, Smooth
 
 head = mb.simulation.template_head("biosemi64", "oct5")
 places = [[-0.055, 0.02, 0.055], [0.035, 0.03, 0.11]]
-sim = mb.simulation.simulate(head, places, snr_db=0)
+sim = mb.simulation.simulate(head, places, snr_db=0, head_errors=True)
 
 # %%
 # Two images in MNI space stand in for statistical maps. One has a blob at each source,
@@ -63,7 +63,8 @@ print(comparison)
 mb.viz.plot_model_comparison(comparison)
 
 # %%
-# Offered both maps at once, the fit gives the weight to the right one.
+# Offered both maps at once, the fit gives the weight to the right one. The error bars
+# show how well the data determine each share.
 
 both = mb.make_reml(
     sim.evoked, head.forward, sim.noise_cov, priors=[*anywhere, right, wrong]

@@ -1,16 +1,19 @@
 .. _benchmark-patches-accuracy:
 
-Focal sources under the real head's noise
-~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~
+Focal sources
+~~~~~~~~~~~~~
 
-Three sources, most of them off the grid of 7957 locations, under the spatial noise
-of the sample recording; EEG at 5 dB and MEG at 0 dB, six cases each. The figure
-is the mean earth mover's distance in mm, and in brackets its ratio to eLORETA's.
+Three sources in a head with ordinary errors; 2052 locations, 64 electrodes or 102
+magnetometers, 12 cases. The figure is the mean earth mover's distance in mm.
 Command: ``python -m benchmarks patches_accuracy``.
 
-=======  ===========  ===========  ===========  ===========  ===========
-Sensors  eLORETA      ReML         Patches      MCE          FOCUSS
-=======  ===========  ===========  ===========  ===========  ===========
-EEG      47.2 (1.00)  43.3 (0.92)  13.1 (0.28)  11.9 (0.25)  10.6 (0.22)
-MEG      46.3 (1.00)  42.7 (0.92)  21.1 (0.46)  12.3 (0.27)  10.6 (0.23)
-=======  ===========  ===========  ===========  ===========  ===========
+======================  =========  ==========  =========  ==========
+Method                  EEG, 0 dB  EEG, 20 dB  MEG, 0 dB  MEG, 20 dB
+======================  =========  ==========  =========  ==========
+eLORETA (MNE)           49.1       39.2        52.2       40.9
+ReML                    46.8       40.4        48.2       42.6
+ReML, separate spectra  44.5       40.3        46.2       42.3
+ReML, Patches           19.5       25.2        17.9       20.8
+S-MAP, MCE              19.6       14.5        16         14
+S-MAP, FOCUSS           19.3       12.3        16         15.1
+======================  =========  ==========  =========  ==========

@@ -118,6 +118,11 @@ class RemlDetails(Details):
         The number of independent samples behind the evidence.
     retained_power : float
         The share of whitened power that lies in the temporal basis.
+    log_weight_covariance : array, shape (n_weights, n_weights) | None
+        The posterior covariance of the natural logarithms of the components' factors,
+        in the order of ``weights``; for Patches, of their summed variance. It is 0 for
+        noise that was measured, and NaN for a component that earned no weight. None
+        unless ``lambda2`` is ``"reml"``.
     """
 
     priors: list[str]
@@ -128,6 +133,7 @@ class RemlDetails(Details):
     noise_scale: float
     n_effective: float
     retained_power: float
+    log_weight_covariance: Array | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -214,6 +220,7 @@ class Shortcuts:
     label_variance: Array
     lambda2: float
     loading: float
+    log_weight_covariance: Array
     n_effective: float
     n_factors: int
     noise_scale: float

@@ -40,6 +40,7 @@ _CLASSES: dict[str, type] = {
     "mixture_prior": MixturePrior,
     "independent": covariances.Independent,
     "coherent": covariances.Coherent,
+    "explicit": covariances.Explicit,
     "markov": covariances.Markov,
     "patterns": covariances.Patterns,
 }

@@ -6,7 +6,6 @@ Gamma prior of shape ``a`` and rate ``b``.
 """
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
@@ -19,15 +18,16 @@ _NEGLIGIBLE = 1e-6  # degrees of freedom that a variance takes up
 
 @dataclass(frozen=True)
 class HyperpriorFit:
-    """Variances per column, one a component; the cost per iteration; the bound."""
+    """The variances of the locations, and how they came about."""
 
     variances: Array
+    level: float  # the prior expects the variance ``level * weights``
     cost: Array
-    log_evidence: float
+    evidence_bound: float  # given the level and the variances off the map
     converged: bool
 
 
-def evaluate(
+def _evaluate(
     gain: Array, factor: Array, variances: Array
 ) -> tuple[float, Array, Array]:
     """Return the likelihood cost and the two terms, z and u, of its gradient z - u."""
@@ -43,53 +43,17 @@ def evaluate(
     return 2 * np.log(np.diag(root)).sum() + np.sum(white_data**2), z, u
 
 
-def convex_step(g: Array, z: Array, u: Array, a: Array, b: Array, n: float) -> Array:
+def _convex_step(g: Array, z: Array, u: Array, a: float, b: Array, n: float) -> Array:
     """Minimise the convex bound on the cost."""
     energy = g**2 * u + 2 * b / n
     return energy / (a / n + np.sqrt((a / n) ** 2 + z * energy))
 
 
-def mean_field_step(
-    g: Array, z: Array, u: Array, a: Array, b: Array, n: float, n_orient: int
-) -> Array:
-    """Update the posterior of the precisions, given that of the sources."""
-    return (2 * b + n * (n_orient * g + g**2 * (u - z))) / (2 * a + n_orient * n)
-
-
-def _prior_evidence(g: Array, a: Array, b: Array, half_count: float) -> float:
+def _prior_evidence(g: Array, a: float, b: Array, half_count: float) -> float:
     """Return the hyperprior's part of the bound on the log evidence."""
     k = a + half_count
     constant = gammaln(k) - gammaln(a) + k - k * np.log(k)
     return float(np.sum(constant + a * np.log(b / g) - b / g))
-
-
-def fit_hyperprior(
-    gain: Array,
-    factor: Array,
-    n_samples: float,
-    shape: Array,
-    rate: Array,
-    *,
-    update: Literal["convex", "mean_field"] = "convex",
-    max_iter: int = 1000,
-    tol: float = 1e-6,
-) -> HyperpriorFit:
-    """Fit the variances under given positive shapes and rates, one a component."""
-    n_orient = gain.shape[1] // len(shape)
-    g, cost, converged = rate / shape, [], False
-    for iteration in range(max_iter + 1):
-        misfit, z, u = evaluate(gain, factor, g)
-        cost.append(misfit + 2 / n_samples * np.sum(shape * np.log(g) + rate / g))
-        if converged or iteration == max_iter:
-            break
-        if update == "convex":
-            new = convex_step(g, z, u, shape, rate, n_samples)
-        else:
-            new = mean_field_step(g, z, u, shape, rate, n_samples, n_orient)
-        g, converged = new, bool(np.abs(new - g).sum() < tol * g.sum())
-    bound = -n_samples / 2 * (misfit + len(gain) * np.log(2 * np.pi))
-    bound += _prior_evidence(g, shape, rate, n_orient * n_samples / 2)
-    return HyperpriorFit(g, np.array(cost), bound, converged)
 
 
 def fit_location_prior(
@@ -119,14 +83,13 @@ def fit_location_prior(
     level = excess / (weights @ power) if weights.any() else 0.0
     live = np.flatnonzero((weights > 0) | (start > 0))
     g, cost, converged = (start + level * weights)[live], [], False
-    shape = np.array(confidence)
     for iteration in range(max_iter + 1):
-        misfit, z, u = evaluate(blocks[:, live].reshape(n_sensors, -1), factor, g)
+        misfit, z, u = _evaluate(blocks[:, live].reshape(n_sensors, -1), factor, g)
         cost.append(misfit)
-        inside = weights[live] > 0
+        inside, rates = weights[live] > 0, confidence * level * weights[live]
         if converged or iteration == max_iter:
             break
-        new = convex_step(g, z, u, shape, shape * level * weights[live], n_samples)
+        new = _convex_step(g, z, u, confidence, rates, n_samples)
         if inside.any():
             # Scaling the level with its variances leaves the prior term as it is, and
             # saves hundreds of steps that would each move one of them a little.
@@ -137,8 +100,8 @@ def fit_location_prior(
         keep = np.where(inside, (new * z)[inside].sum(), new * z) > _NEGLIGIBLE
         live, g = live[keep], new[keep]
     bound = -n_samples / 2 * (misfit + n_sensors * np.log(2 * np.pi))
-    rate = shape * level * weights[live][inside]
-    bound += _prior_evidence(g[inside], shape, rate, blocks.shape[2] * n_samples / 2)
+    half_count = blocks.shape[2] * n_samples / 2
+    bound += _prior_evidence(g[inside], confidence, rates[inside], half_count)
     variances = np.zeros(n_locations)
     variances[live] = g
-    return HyperpriorFit(variances, np.array(cost), bound, converged)
+    return HyperpriorFit(variances, float(level), np.array(cost), bound, converged)

@@ -193,10 +193,13 @@ class _Convex:
         return None
 
 
-def threshold_weight(groups: Groups, n_samples: float, p: float) -> float:
+def threshold_weight(
+    groups: Groups, n_samples: float, p: float, floor: float = 0.0
+) -> float:
     """Return the weight, for ``p <= 1``, at which noise alone seldom gets a source.
 
-    The groups' fields must have a norm of at most one.
+    The groups' fields must have a norm of at most one. No group is let in whose field
+    meets less of the data's power than ``floor``, per column.
     """
     count = len(groups.sizes)
     probed = np.unique(np.linspace(0, count - 1, 64).astype(int))
@@ -210,4 +213,4 @@ def threshold_weight(groups: Groups, n_samples: float, p: float) -> float:
     # A lone group has a stationary point other than zero only above this power.
     e = 2 / (2 - p)
     least = (2 / e) ** 2 * ((2 - e) / e * spread) ** (e - 2)
-    return float((level / least) ** (1 / e))
+    return float((max(level, floor) / least) ** (1 / e))

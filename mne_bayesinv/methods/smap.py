@@ -1,7 +1,8 @@
 """Sparse maximum a posteriori estimates (S-MAP)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Literal, TypeAlias
 
 import mne
 import numpy as np
@@ -18,15 +19,23 @@ from ..kernels.reml import model
 from ..kernels.reml.covariances import Independent
 from ..kernels.reml.likelihood import thin_root
 from ..kernels.reml.minimum_norm import sensitivity
+from ..kernels.spectrum import effective_count
 from ..kernels.types import Array
+from ..priors.location import Region
 from ..utils.checks import check_number, check_option, check_stopping, check_type
 from ..utils.types import Loose, NoiseCov, Rank, Verbose
-from .champagne.engine import fit_sparse
 from .interface import fitting_function, shorthand
-from .reml.modes import reduce_data
-from .reml.weighing import fields_of, make_terms, noise_terms
+from .noise_level import measure_level
+from .reml.modes import count_independent
+from .reml.weighing import fields_of, make_terms
+
+Penalty: TypeAlias = Literal["mce", "focuss", "student"] | float
+Grouping: TypeAlias = Literal["components"] | Sequence[Region] | None
 
 _EXPONENTS = {"mce": 1.0, "focuss": 0.0, "student": 0.0}
+# A head model errs by about this share of a field. A group that meets less of the
+# data than that, beside the best one, may be explaining nothing but the error.
+_HEAD_ERROR = 0.1
 _BACKGROUND = 0.01  # of the noise power: what Student's default scale gives all sources
 
 
@@ -40,9 +49,9 @@ def make_smap(
     tmax: float | None = None,
     loose: Loose = "auto",
     rank: Rank = None,
-    penalty: str | float = "mce",
-    weight: float | str = "auto",
-    groups: Any = None,
+    penalty: Penalty = "mce",
+    weight: Literal["auto"] | float = "auto",
+    groups: Grouping = None,
     two_step: bool = False,
     depth: float = 1.0,
     dof: float = 3.0,
@@ -54,7 +63,8 @@ def make_smap(
 ) -> BayesianInverse[SmapDetails]:
     """Fit the most probable sources under a prior that favours few of them.
 
-    Each group of sources is penalised by a power of its amplitude over the window.
+    Each group of sources is penalised by a power of its amplitude over the window
+    :footcite:`SekiharaNagarajan2015`.
 
     Parameters
     ----------
@@ -67,7 +77,8 @@ def make_smap(
     weight : "auto" | float
         The factor on the penalty, for whitened data and a gain whose largest group
         has unit norm. Up to p = 1, ``"auto"`` is the weight at which noise alone
-        seldom gets a source; from there it passes to that of ReML at p = 2.
+        seldom gets a source, but at least a tenth of what would silence all sources
+        at p = 1. From there it passes to that of ReML at p = 2.
     groups : None | "components" | list of Label
         What is penalised as one: each location, each of its components, or each of
         some disjoint labels or named volumes (and each location outside them).
@@ -81,8 +92,8 @@ def make_smap(
         Its scale, in the units of ``weight``: standard deviations of the noise. None
         gives all sources at rest together a hundredth of the noise power.
     learn_noise : bool
-        Whether to learn the noise level first, as :func:`make_champagne` does. False
-        takes the noise covariance exactly as it is.
+        True measures the level of the noise apart from the response, in the baseline
+        if there is one. False takes the noise covariance exactly as it is.
     max_iter : int
         The greatest number of steps.
     tol : float
@@ -95,6 +106,10 @@ def make_smap(
     inverse : instance of BayesianInverse
         The fit, whose ``details`` are a :class:`SmapDetails`. It has no evidence, and
         its ``posterior_std`` is that of the Gaussian prior with the same estimate.
+
+    References
+    ----------
+    .. footbibliography::
     """
     p = _exponent(penalty)
     if isinstance(weight, str):
@@ -102,6 +117,7 @@ def make_smap(
     else:
         check_number("weight", weight, 0, exclusive=True)
     check_type("two_step", two_step, (bool, np.bool_), "True or False")
+    check_type("learn_noise", learn_noise, (bool, np.bool_), "True or False")
     check_number("depth", depth, 0, 1)
     check_number("dof", dof, 0, exclusive=True)
     if scale is not None:
@@ -111,14 +127,14 @@ def make_smap(
         inst, forward, noise_cov, tmin=tmin, tmax=tmax, loose=loose, rank=rank
     )
     owner = _owners(problem.sources, groups, 1 if two_step else problem.n_orient)
-    n_samples = reduce_data(problem)[1].n_samples
-    if noise_terms(problem, learn=learn_noise)[0]:
-        # A minimum norm would mistake part of a strong focal source for noise.
-        sparse = fit_sparse(problem)
-        problem, n_samples = sparse.problem, sparse.n_effective
+    if not learn_noise and problem.noise_origin == "data":
+        raise ValueError("learn_noise=False needs noise_cov, or a baseline.")
+    noise = measure_level(problem, learn_noise)
+    problem = problem.with_noise(noise.variance)
+    n_samples = problem.n_trials * effective_count(noise.spectrum)
     signal = np.zeros((problem.rank, problem.rank))
     if two_step or p > 1:
-        signal = _minimum_norm(problem, depth, n_samples)
+        signal = _minimum_norm(problem, depth)
     factor, fields = thin_root(problem.second_moment), fields_of(problem)
     axes = np.eye(problem.n_orient)[None]
     if two_step:
@@ -129,7 +145,7 @@ def make_smap(
     )
 
     if weight == "auto":
-        weight = _default_weight(grouped, n_samples, p, np.trace(signal))
+        weight = _default_weight(grouped, factor, n_samples, p, np.trace(signal))
     student = (dof, scale) if penalty == "student" else None
     found = _solve(grouped, factor, n_samples, p, float(weight), student, max_iter, tol)
 
@@ -148,7 +164,7 @@ def make_smap(
     )
 
 
-def _exponent(penalty: Any) -> float:
+def _exponent(penalty: Penalty) -> float:
     if isinstance(penalty, str):
         check_option("penalty", penalty, tuple(_EXPONENTS))
         return _EXPONENTS[penalty]
@@ -156,7 +172,7 @@ def _exponent(penalty: Any) -> float:
     return float(penalty)
 
 
-def _owners(sources: Sources, groups: Any, n_columns: int) -> Array:
+def _owners(sources: Sources, groups: Grouping, n_columns: int) -> Array:
     """Return the group of each column, with ``n_columns`` at each location."""
     if isinstance(groups, str):
         check_option("groups", groups, ("components",))
@@ -177,11 +193,13 @@ def _owners(sources: Sources, groups: Any, n_columns: int) -> Array:
     return np.repeat(np.unique(owner, return_inverse=True)[1], n_columns)
 
 
-def _minimum_norm(problem: Problem, depth: float, n_samples: float) -> Array:
+def _minimum_norm(problem: Problem, depth: float) -> Array:
     """Return the sources' covariance at the sensors under ReML's minimum norm."""
     prior = Independent(sensitivity(fields_of(problem)) ** (-2 * depth))
-    terms, noise = make_terms(problem, {"sources": prior}), np.eye(problem.rank)
-    return model.weigh(terms, {}, noise, problem.second_moment, n_samples).signal
+    terms = make_terms(problem, {"sources": prior})
+    noise = model.Noise({"noise": np.eye(problem.rank)}, {"noise": 1.0})
+    data = problem.second_moment, count_independent(problem)
+    return model.weigh(terms, noise, *data).signal
 
 
 def _orientations(fields: Array, signal: Array, factor: Array) -> Array:
@@ -202,9 +220,10 @@ def _normalized(groups: smap.Groups, depth: float) -> tuple[smap.Groups, Array]:
 
 
 def _default_weight(
-    groups: smap.Groups, n_samples: float, p: float, signal: float
+    groups: smap.Groups, factor: Array, n_samples: float, p: float, signal: float
 ) -> float:
-    sparse = smap.threshold_weight(groups, n_samples, min(p, 1))
+    best = np.max(groups.power(groups.rows @ factor) / groups.sizes)
+    sparse = smap.threshold_weight(groups, n_samples, min(p, 1), _HEAD_ERROR**2 * best)
     if p <= 1:
         return sparse
     # Interpolating the logarithm keeps the weight's units right at every p.

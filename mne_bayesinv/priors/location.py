@@ -1,20 +1,25 @@
 """A prior on where the sources are: an fMRI map, an atlas or an earlier estimate."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Literal, TypeAlias
 
 import mne
 import numpy as np
+from nibabel.spatialimages import SpatialImage
 from scipy import sparse
 
 from ..adapter.sources import Sources, read_sources
 from ..kernels.reml.covariances import Coherent, Independent, coherent_axes
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_option
-from ..utils.types import PathLike
+from ..utils.types import Estimate, PathLike
 from .base import Prior, check_width
 from .maps import read_map, sample_map
 from .spatial import smoother
+
+Region: TypeAlias = mne.Label | mne.BiHemiLabel | str
+Map: TypeAlias = Region | Sequence[Region] | Estimate | SpatialImage | PathLike | Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +52,9 @@ class Location(Prior):
         The prior's key in a fit's ``weights``; by default ``"location"``.
     """
 
-    where: Any = field(repr=False)
+    where: Map = field(repr=False)
     _: KW_ONLY
-    space: str = "auto"
+    space: Literal["auto", "subject", "mni"] = "auto"
     threshold: float = 0.0
     width: float | None = None
     subjects_dir: PathLike | None = field(default=None, repr=False)
@@ -62,7 +67,7 @@ class Location(Prior):
             check_width(self.width)
         object.__setattr__(self, "where", read_map(self.where))
 
-    def to_estimate(self, forward: mne.Forward) -> Any:
+    def to_estimate(self, forward: mne.Forward) -> Estimate:
         """Return the prior variance on a source space, to check where it fell.
 
         Parameters
@@ -90,7 +95,7 @@ class Location(Prior):
         return values / values.max()
 
     def _covariance(
-        self, sources: Sources, fields: Any = None
+        self, sources: Sources, fields: Array | None = None
     ) -> Independent | Coherent:
         values = self._values(sources)
         if self.width is None:
@@ -100,7 +105,7 @@ class Location(Prior):
         return Coherent(sparse.csr_array(root), coherent_axes(sources.frames))
 
 
-def location_weights(location: Any, sources: Sources) -> Array:
+def location_weights(location: Location | Map, sources: Sources) -> Array:
     """Return one weight from 0 to 1 a location, for a Location or what that takes."""
     prior = location if isinstance(location, Location) else Location(location)
     variances = prior._covariance(sources).blocks(1).ravel()

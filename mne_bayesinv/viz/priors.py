@@ -4,10 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.special import expit, logit
 
 from ..anatomy.subject import find_anatomy
 from ..inverse.fitted import BayesianInverse
+from ..kernels.types import Array
 from ..methods.reml.comparison import ModelComparison
 from ..methods.reml.power import SourcePower
 from ..utils.checks import check_type
@@ -21,17 +24,32 @@ _DECISIVE = 3.0  # nats
 
 
 def _bars(
-    names: list[str], values: Any, texts: list[str], colors: list[str]
-) -> tuple[Figure, Any]:
+    names: list[str],
+    values: Array,
+    texts: list[str],
+    colors: list[str],
+    errors: Array | None = None,
+) -> tuple[Figure, Axes]:
     """Draw one horizontal bar a name, from the top down, each with its text."""
     figure, ax = style.subplots(width=0.7 * style.WIDTH, height=0.7 + 0.3 * len(names))
-    bars = ax.barh(range(len(names)), values, height=0.6, color=colors)
+    bars = ax.barh(range(len(names)), values, height=0.6, color=colors, xerr=errors)
     ax.bar_label(bars, texts, padding=3, fontsize=8)
     ax.set_yticks(range(len(names)), map(style.plain, names))
     ax.invert_yaxis()
     ax.tick_params(axis="y", length=0)
     ax.margins(x=0.35)
     return figure, ax
+
+
+def _share_errors(shares: Array, log_covariance: Array | None) -> Array | None:
+    """Return how far (2, n) one posterior standard deviation moves each share."""
+    if log_covariance is None or np.count_nonzero(shares) < 2:
+        return None
+    # A share's log odds is its own log variance less that of the others' sum.
+    others = shares * (1 - np.eye(len(shares)))
+    slopes = np.eye(len(shares)) - others / others.sum(axis=1, keepdims=True)
+    spread = np.sqrt(np.sum(slopes @ np.nan_to_num(log_covariance) * slopes, axis=1))
+    return np.abs(expit(logit(shares) + np.outer([-1, 1], spread)) - shares)
 
 
 def plot_prior_weights(inverse: BayesianInverse, *, show: bool = True) -> Figure:
@@ -47,14 +65,20 @@ def plot_prior_weights(inverse: BayesianInverse, *, show: bool = True) -> Figure
     Returns
     -------
     figure : matplotlib.figure.Figure
-        One bar a component, those of the noise in grey.
+        One bar a component, those of the noise in grey. The error bars span one
+        posterior standard deviation each way, from ``log_weight_covariance``. They
+        are long for priors that the data cannot tell apart.
     """
     check_type("inverse", inverse, BayesianInverse, "a BayesianInverse")
     if not _weighs_priors(inverse):
         raise ValueError(f"A {inverse.method} fit weighs no priors.")
-    names, shares = list(inverse.weights), 100 * np.array([*inverse.weights.values()])
+    names, shares = list(inverse.weights), np.array([*inverse.weights.values()])
     colors = [style.COLORS[0] if n in inverse.priors else _NOISE_COLOR for n in names]
-    figure, ax = _bars(names, shares, [f"{share:.1f} %" for share in shares], colors)
+    errors = _share_errors(shares, inverse.learned.get("log_weight_covariance"))
+    texts = [f"{100 * share:.1f} %" for share in shares]
+    figure, ax = _bars(
+        names, 100 * shares, texts, colors, None if errors is None else 100 * errors
+    )
     ax.set_xlabel("Share of the whitened data's variance (%)")
     return style.finish(figure, show)
 

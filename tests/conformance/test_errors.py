@@ -60,6 +60,8 @@ def test_swapped_arguments(method, case):
 def test_reaching_max_iter(method, case, inverse):
     assert inverse.converged
     if method.iterative:
+        # With a single weight to learn, one step may already be within tol.
+        limits = {"max_iter": 1} | ({"tol": 0} if "basis" in method.name else {})
         with pytest.warns(mb.ConvergenceWarning, match="max_iter"):
-            stopped = method.make(case.evoked, case.forward, case.noise_cov, max_iter=1)
+            stopped = method.make(case.evoked, case.forward, case.noise_cov, **limits)
         assert not stopped.converged

@@ -15,44 +15,43 @@ def problem(n_locations=8, n_orient=2, seed=0):
     return gain, (data + rng.standard_normal((M, T))) / np.sqrt(T)
 
 
-def test_without_a_hyperprior_the_steps_are_champagnes():
-    gain, factor = problem(n_orient=1)
-    g, zero = np.linspace(0.5, 2, 8), np.zeros(8)
-    _, z, u = hyperprior.evaluate(gain, factor, g)
-    covariance = np.linalg.inv(np.diag(1 / g) + gain.T @ gain)
-    power = np.sum((covariance @ gain.T @ factor) ** 2, axis=1)
-    found = hyperprior.mean_field_step(g, z, u, zero, zero, T, 1)
-    assert_allclose(found, power + covariance.diagonal())
-    assert_allclose(hyperprior.convex_step(g, z, u, zero, zero, T), np.sqrt(power / z))
+def fit(gain, factor, weights, confidence):
+    start, options = 0 * weights, {"confidence": confidence, "tol": 1e-11}
+    found = hyperprior.fit_location_prior(gain, factor, T, weights, start, **options)
+    assert found.converged
+    return found
 
 
-def test_both_rules_descend_to_one_point():
-    arguments = (*problem(), T, np.full(8, 2.0), np.full(8, 0.2))
-    fits = [
-        hyperprior.fit_hyperprior(*arguments, update=update, tol=1e-10)
-        for update in ("convex", "mean_field")
-    ]
-    assert_allclose(fits[0].variances, fits[1].variances, rtol=1e-6)
-    assert all(np.diff(fit.cost).max() < 1e-12 and fit.converged for fit in fits)
+def test_the_fit_is_a_fixed_point_of_mean_field_bayes():
+    gain, factor = problem()
+    weights = np.linspace(0.5, 1, 8)
+    found = fit(gain, factor, weights, 3.0)
+    spread = np.linalg.inv(np.diag(1 / np.repeat(found.variances, 2)) + gain.T @ gain)
+    power = np.sum((spread @ gain.T @ factor) ** 2, axis=1) + spread.diagonal()
+    rates = 3 * found.level * weights + T / 2 * power.reshape(8, 2).sum(axis=1)
+    assert_allclose(found.variances, rates / (3 + T), rtol=1e-6)
 
 
-def test_full_confidence_keeps_the_prior():
-    expected = np.linspace(0.5, 2, 8)
-    fit = hyperprior.fit_hyperprior(*problem(), T, np.full(8, 1e9), 1e9 * expected)
-    assert_allclose(fit.variances, expected, rtol=1e-6)
+def test_full_confidence_is_the_weighted_minimum_norm():
+    gain, factor = problem()
+    weights = np.linspace(0.5, 1, 8)
+    found = fit(gain, factor, weights, 1e8)
+    assert_allclose(found.variances, found.level * weights, rtol=1e-5)
+    model = np.eye(M) + gain * np.repeat(found.variances, 2) @ gain.T
+    exact = stats.multivariate_normal(cov=model).logpdf(np.sqrt(T) * factor.T).sum()
+    assert found.evidence_bound == pytest.approx(exact, abs=1e-3)
 
 
 def test_the_bound_is_just_below_the_evidence():
     gain, factor = problem(n_locations=1)
-    fit = hyperprior.fit_hyperprior(gain, factor, T, np.array([2.0]), np.array([1.5]))
-    grid = np.linspace(-4, 4, 201)
+    found, grid = fit(gain, factor, np.ones(1), 2.0), np.linspace(-4, 4, 201)
     data = np.sqrt(T) * factor.T
     joint = [
         stats.multivariate_normal(cov=np.eye(M) + g * gain @ gain.T).logpdf(data).sum()
         for g in np.exp(grid)
-    ] + (stats.invgamma.logpdf(np.exp(grid), 2.0, scale=1.5) + grid)
+    ] + (stats.invgamma.logpdf(np.exp(grid), 2.0, scale=2 * found.level) + grid)
     evidence = special.logsumexp(joint) + np.log(grid[1] - grid[0])
-    assert 0 < evidence - fit.log_evidence < 0.5
+    assert 0 < evidence - found.evidence_bound < 0.5
 
 
 @pytest.mark.parametrize("favoured", [0, 1])

@@ -76,15 +76,6 @@ def test_l_curve_is_that_of_the_estimates_and_turns_near_the_noise():
     assert minimum_norm.l_curve_corner(np.linspace(1, 2, 30), np.ones(30)) is None
 
 
-@pytest.mark.parametrize("level", [0.01, 1.0])
-def test_noise_floor_ignores_a_few_strong_sources(level):
-    rng = np.random.default_rng(0)
-    data = 30 * rng.standard_normal((60, 2)) @ rng.standard_normal((2, 20))
-    assert minimum_norm.noise_floor(data @ data.T) is None
-    data += np.sqrt(level) * rng.standard_normal((60, 20))
-    assert minimum_norm.noise_floor(data @ data.T / 20) == pytest.approx(level, rel=0.2)
-
-
 def test_band_contrast_measures_mean_square():
     times = np.arange(200) / 200
     wave = 3 * np.cos(2 * np.pi * 20.3 * times + 1)

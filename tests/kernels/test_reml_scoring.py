@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special
 
 from mne_bayesinv.kernels.reml.likelihood import Components, Point, thin_root
-from mne_bayesinv.kernels.reml.scoring import fit_weights, multiplicative_step
+from mne_bayesinv.kernels.reml.scoring import Stopping, fit_weights, multiplicative_step
 
 M = 8
 FLAT = (0.0, 1e12)
@@ -32,7 +32,9 @@ def misfit(model, moment):
 
 def test_flat_hyperprior_gives_the_maximum_likelihood():
     shape, moment, n = two_components()
-    found = fit_weights(dense(np.eye(M), shape), moment, n, hyperprior=FLAT, tol=1e-12)
+    found = fit_weights(
+        dense(np.eye(M), shape), moment, n, Stopping(tol=1e-12), hyperprior=FLAT
+    )
     best = optimize.minimize(
         lambda x: misfit(np.exp(x[0]) * np.eye(M) + np.exp(x[1]) * shape, moment),
         [0, 0],
@@ -62,12 +64,16 @@ def test_flat_hyperprior_gives_the_fixed_point_of_phillips():
         source = np.sum((penalty @ estimate) ** 2) / (q * p)
     shape = field @ np.linalg.solve(penalty.T @ penalty, field.T)
     found = fit_weights(
-        dense(np.eye(m), shape), data @ data.T / q, q, hyperprior=FLAT, tol=1e-13
+        dense(np.eye(m), shape),
+        data @ data.T / q,
+        q,
+        Stopping(tol=1e-13),
+        hyperprior=FLAT,
     )
     assert_allclose(found.values, [noise, source], rtol=1e-5)
 
 
-def test_evidence_matches_quadrature():
+def test_evidence_and_covariance_match_quadrature():
     shape, moment, n = two_components()
     found = fit_weights(dense(np.eye(M), shape), moment, n)
     level, (powers, modes) = np.trace(moment) / M, np.linalg.eigh(shape)
@@ -78,6 +84,8 @@ def test_evidence_matches_quadrature():
     joint -= ((a + 32) ** 2 + (b + 32) ** 2)[..., 0] / 512 + np.log(2 * np.pi * 256)
     total = special.logsumexp(joint) + 2 * np.log(grid[1] - grid[0])
     assert found.log_evidence == pytest.approx(total, abs=0.1)
+    posterior = np.cov([a.ravel(), b.ravel()], aweights=special.softmax(joint).ravel())
+    assert_allclose(found.covariance, posterior, rtol=0.2)
 
 
 @given(st.integers(0, 100), st.floats(-20, 20), st.floats(-20, 20))
@@ -96,9 +104,11 @@ def test_an_unused_component_gets_nothing_and_costs_nothing():
     shape, _, n = two_components()
     moment = np.eye(M) + shape
     moment[0, 0] *= 0.9
-    without = fit_weights(dense(np.eye(M), shape), moment, n, tol=1e-9)
+    without = fit_weights(dense(np.eye(M), shape), moment, n, Stopping(tol=1e-9))
     spare = np.diag(np.arange(M) == 0).astype(float)
-    found = fit_weights(dense(np.eye(M), shape, spare, 0 * spare), moment, n, tol=1e-9)
+    found = fit_weights(
+        dense(np.eye(M), shape, spare, 0 * spare), moment, n, Stopping(tol=1e-9)
+    )
     assert not found.values[2:].any()
     assert found.log_evidence == pytest.approx(without.log_evidence, abs=1e-4)
 

@@ -67,6 +67,15 @@ def test_focuss_undoes_the_shrinkage_of_mce(case):
     assert sizes[0] < sizes[1] == pytest.approx(np.linalg.norm(case.moments), rel=0.15)
 
 
+def test_cleaner_data_from_a_wrong_head_get_no_more_sources():
+    head, counts = synthetic.head(), []
+    for snr_db in (25, 45):
+        sim = mb.simulation.simulate(head, 1, snr_db=snr_db, head_errors=True)
+        inverse = mb.make_smap(sim.evoked.pick("eeg"), head.forward, sim.noise_cov)
+        counts.append(np.count_nonzero(inverse.source_variance))
+    assert 0 < counts[1] <= counts[0] + 1 < 10
+
+
 def test_two_steps_leave_one_orientation_a_source(case):
     moments = fit(case, two_step=True).apply(case.evoked, pick_ori="vector").data
     values = np.linalg.svd(moments[case.locations], compute_uv=False)

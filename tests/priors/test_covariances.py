@@ -2,13 +2,15 @@ import mne
 import numpy as np
 import pytest
 import synthetic
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import sparse
 
 import mne_bayesinv as mb
 from mne_bayesinv import priors
 from mne_bayesinv.adapter.sources import read_sources
 from mne_bayesinv.anatomy import geometry
-from mne_bayesinv.kernels.reml.covariances import from_state, to_state
 
 
 def lay_out(prior, sources):
@@ -16,7 +18,7 @@ def lay_out(prior, sources):
     size = len(sources) * sources.n_orient
     norms = np.linspace(0.5, 1.5, len(sources))
     fields = np.ones((len(sources), sources.n_orient, 1)) * norms[:, None, None]
-    covariance = from_state(to_state(prior._covariance(sources, fields)))
+    covariance = prior._covariance(sources, fields)
     identity = np.eye(size).reshape(len(sources), -1, size)
     return covariance, covariance.times(identity).reshape(size, size), norms
 
@@ -94,11 +96,34 @@ def test_a_wider_temporal_kernel_makes_late_modes_slower():
     assert density[30:70].mean() > 1.5 * density[-50:-10].mean()
 
 
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@given(seed=st.integers(0, 1000), shift=st.floats(1e-3, 1), unit=st.floats(-20, 20))
+def test_custom_takes_a_matrix_only_if_it_is_semidefinite(form, seed, shift, unit):
+    factor = np.random.default_rng(seed).standard_normal((12, 9))
+    matrix = np.pad(factor @ factor.T, (0, 2))
+    priors.Custom(form(10**unit * matrix))
+    matrix[:12, :12] -= shift * np.eye(12)
+    with pytest.raises(ValueError, match="not positive semidefinite"):
+        priors.Custom(form(10**unit * matrix))
+
+
+def test_a_custom_kernel_is_the_smooth_prior_for_loose_sources_too():
+    sources = read_sources(synthetic.forward(), 0.2)
+    smooth, expected, _ = lay_out(priors.Smooth(0.02), sources)
+    found = lay_out(priors.Custom(smooth.root @ smooth.root.T), sources)[1]
+    assert_allclose(found, expected, atol=1e-12)
+
+
 @pytest.mark.parametrize(
     "build, message",
     [
         (lambda: priors.Smooth(8), "in metres"),
         (lambda: priors.Patches(0), "n_patches"),
+        (lambda: priors.Custom([1.0, -1.0]), "location 1 is negative"),
+        (lambda: priors.Custom([1.0, np.nan]), "finite"),
+        (lambda: priors.Custom(np.ones((2, 2, 2))), "shape"),
+        (lambda: priors.Custom([[1, 0.5], [0, 1]]), "symmetric"),
+        (lambda: priors.Custom([[0, 1], [1, 0]]), "semidefinite"),
         (lambda: priors.Depth(-1), "exponent"),
         (lambda: priors.Location(np.ones(3), space="head"), "space"),
         (lambda: priors.gaussian_modes([-2.0, -1.0]), "window"),

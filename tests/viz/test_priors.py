@@ -36,6 +36,18 @@ def test_bars_show_the_weights_and_the_evidence(fits):
     assert widths(figure) == pytest.approx([0, ahead])
 
 
+def test_error_bars_are_those_of_shares_drawn_from_the_posterior(fits):
+    inverse = fits[1]
+    shares = np.array([*inverse.weights.values()])
+    covariance = np.nan_to_num(inverse.log_weight_covariance)
+    logs = np.random.default_rng(0).multivariate_normal(0 * shares, covariance, 20000)
+    drawn = shares * np.exp(logs)
+    bounds = np.percentile(100 * drawn.T / drawn.sum(axis=1), [16, 84], axis=1).T
+    (lines,) = mb.viz.plot_prior_weights(inverse).axes[0].collections
+    np.testing.assert_allclose(np.array(lines.get_segments())[..., 0], bounds, atol=0.3)
+    assert np.ptp(bounds[1]) > 3
+
+
 def test_evoked_and_induced_power_share_a_scale(case):
     power = mb.source_power(case.epochs, case.forward, case.noise_cov, fmin=4, fmax=30)
     figure = mb.viz.plot_source_power(power)

@@ -122,6 +122,7 @@ def wiener_posterior(
     window: Window,
     *,
     stationary: bool,
+    cross: Array | None = None,
 ) -> WienerPosterior:
     """Condition sources of covariance ``prior kron source`` on one trial.
 
@@ -137,8 +138,11 @@ def wiener_posterior(
         The samples that they describe.
     stationary : bool
         Whether they also describe other times.
+    cross : array, shape (n_active, n_orient, rank) | None
+        If locations are correlated, their covariance times the transposed gain.
     """
-    cross = prior @ as_blocks(gain, prior.shape[1])
+    if cross is None:
+        cross = prior @ as_blocks(gain, prior.shape[1])
     basis = np.linalg.qr(gain)[0]
     reduced = cross.reshape(-1, len(gain)) @ basis
     strengths, turn = np.linalg.eigh(basis.T @ gain @ reduced)

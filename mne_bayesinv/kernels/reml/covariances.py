@@ -7,7 +7,6 @@ part of the file format.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -51,6 +50,13 @@ def _across(operator: Callable[[Array], Array], scalars: Array) -> Array:
     return operator(scalars.reshape(len(scalars), -1)).reshape(-1, *scalars.shape[1:])
 
 
+def _on_fields(operator: Callable[[Array], Array], axes: Array, values: Array) -> Array:
+    """Apply a covariance between locations to each scalar field of some values."""
+    return _by_columns(
+        lambda x: axes @ _across(operator, axes.swapaxes(1, 2) @ x), values, _COLUMNS
+    )
+
+
 def _isotropic(variances: Array, n_orient: int) -> Array:
     return variances[:, None, None] * np.eye(n_orient)
 
@@ -74,7 +80,7 @@ class Independent:
 class Coherent:
     """The covariance ``root @ root.T`` between locations."""
 
-    root: Any  # (n_locations, n), sparse or dense
+    root: Array | sparse.csr_array  # (n_locations, n)
     axes: Array  # from coherent_axes
 
     def gather(self, values: Array) -> Array:
@@ -97,6 +103,22 @@ class Coherent:
 
 
 @dataclass(frozen=True, eq=False)
+class Explicit:
+    """A covariance between locations that is given entry by entry."""
+
+    matrix: Array | sparse.csr_array  # (n_locations, n_locations)
+    axes: Array  # from coherent_axes
+
+    def times(self, values: Array) -> Array:
+        """Return the covariance times some values."""
+        return _on_fields(self.matrix.dot, self.axes, values)
+
+    def blocks(self, n_orient: int) -> Array:
+        """Return each location's own covariance."""
+        return _isotropic(self.matrix.diagonal(), n_orient)
+
+
+@dataclass(frozen=True, eq=False)
 class Markov:
     """The inverse of a sparse precision between locations."""
 
@@ -109,10 +131,7 @@ class Markov:
 
     def times(self, values: Array) -> Array:
         """Return the covariance times some values."""
-        solve, axes = self._inverse.times, self.axes
-        return _by_columns(
-            lambda x: axes @ _across(solve, axes.swapaxes(1, 2) @ x), values, _COLUMNS
-        )
+        return _on_fields(self._inverse.times, self.axes, values)
 
     def blocks(self, n_orient: int) -> Array:
         """Return each location's own covariance."""
@@ -150,4 +169,4 @@ class Patterns:
         return np.transpose([[(a * b).sum(axis=0) for a in parts] for b in parts])
 
 
-Covariance = Independent | Coherent | Markov | Patterns
+Covariance = Independent | Coherent | Explicit | Markov | Patterns

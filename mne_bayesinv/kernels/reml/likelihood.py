@@ -1,7 +1,8 @@
 """The Gaussian likelihood of a weighted sum of covariance components."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.linalg import cholesky
@@ -61,6 +62,22 @@ class Components:
         dense, thin = np.split(weights, [len(self.matrices)])
         rows = self.rows * np.repeat(np.sqrt(thin), self.patterns.shape[1])[:, None]
         return self.fixed + np.tensordot(dense, self.matrices, 1) + rows.T @ rows
+
+    def overlap_table(
+        self, left: Array, right: Array, rows: Array, thin: Array
+    ) -> Array:
+        """Collect the inner products between all components, in any one metric.
+
+        ``left`` and ``rows`` are the matrices and the patterns' rows, ``right`` the
+        matrices times the metric, and ``thin`` the products between single rows.
+        """
+        dense = np.tensordot(left, right, ((1, 2), (1, 2)))
+        mixed = np.reshape(
+            [self.per_pattern(rows @ matrix, rows) for matrix in right],
+            (len(right), len(self.patterns)),
+        )
+        thin = thin.reshape(self.patterns.shape[:2] * 2).sum(axis=(1, 3))
+        return np.block([[dense, mixed], [mixed.T, thin]])
 
 
 @dataclass(frozen=True)
@@ -122,13 +139,7 @@ class Point:
         white = np.empty_like(parts.matrices)
         for index, matrix in enumerate(parts.matrices):
             white[index] = self._whitened(self._whitened(matrix.T).T).T
-        dense = np.tensordot(white, white, ((1, 2), (1, 2)))
-        mixed = np.reshape(
-            [parts.per_pattern(rows @ matrix, rows) for matrix in white],
-            (len(white), len(parts.patterns)),
-        )
-        thin = np.square(rows @ rows.T).reshape(parts.patterns.shape[:2] * 2)
-        return np.block([[dense, mixed], [mixed.T, thin.sum(axis=(1, 3))]])
+        return parts.overlap_table(white, white, rows, np.square(rows @ rows.T))
 
     def losses(self) -> Array:
         """Return by how much the misfit would rise without each one of the patterns."""
@@ -140,9 +151,13 @@ class Point:
         left = np.maximum(1 - shares, np.finfo(float).eps)
         return np.sum(np.log(left) + seen / left, axis=1)
 
-    def take(self, keep: Array) -> "Point":
+    def take(self, keep: Array) -> Self:
         """Return the point with only the components that a mask selects."""
         if keep.all():
             return self
-        parts = self.components.take(keep)
-        return Point(parts, self.factor, self.weights[keep], self.indices[keep])
+        return replace(
+            self,
+            components=self.components.take(keep),
+            weights=self.weights[keep],
+            indices=self.indices[keep],
+        )

@@ -58,17 +58,3 @@ def sloreta_weights(fields: Array, precision: Array) -> Array:
     heard = values > np.maximum(1e-8 * values[:, -1:], 1e-20 * values.max())
     scales = heard / np.sqrt(np.where(heard, values, 1))
     return (vectors * scales[:, None]) @ vectors.swapaxes(1, 2) @ solved
-
-
-def noise_floor(moment: Array, n_signals: int = 4) -> float | None:
-    """Return roughly the variance of white noise beneath a few strong components.
-
-    None means that the data hold no more than those few.
-    """
-    powers = np.linalg.eigvalsh(moment)
-    rest = powers[:-n_signals]
-    if rest.sum() <= 1e-8 * powers[-1]:
-        return None
-    # The components that were left out held their share of the noise too.
-    n_modes = rest.sum() ** 2 / np.sum(rest**2)
-    return float(rest.sum() * (1 + n_signals / n_modes) / len(moment))

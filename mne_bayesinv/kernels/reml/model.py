@@ -1,14 +1,14 @@
 """Sources and noise as weighted sums of named components."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..types import Array
-from .covariances import Coherent, Covariance, Markov, Patterns
+from .covariances import Coherent, Covariance, Independent, Patterns
 from .likelihood import Components
-from .scoring import NOISE_FLOOR, Weights, fit_weights
+from .scoring import NOISE_FLOOR, Modes, Stopping, Weights, fit_weights
 
 _BLOCK = 512  # locations at a time, so that no temporary is as large as the gain
 
@@ -44,7 +44,7 @@ class Term:
             return covariance.seen_through(fields)
         if isinstance(covariance, Coherent):
             return _gram(self._product)
-        if isinstance(covariance, Markov):
+        if not isinstance(covariance, Independent):
             product = np.tensordot(fields, self._product, ((0, 1), (0, 1)))
             return (product + product.T) / 2
         spread, total = np.sqrt(covariance.variances), _gram(fields[:0])
@@ -61,13 +61,27 @@ class Term:
             product = covariance.times(self.fields)
         elif isinstance(covariance, Coherent):
             product = covariance.spread(self._product)
-        elif isinstance(covariance, Markov):
-            product = self._product
-        else:
+        elif isinstance(covariance, Independent):
             factor = covariance.variances
+        else:
+            product = self._product
         for block in _blocks(len(total)):
             total[block] += (weight * factor[block, None, None]) * product[block]
         return float(weight), covariance
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """Whitened noise components, and their weights if these have been measured."""
+
+    shapes: dict[str, Array]  # each (rank, rank)
+    weights: dict[str, float] = field(default_factory=dict)  # of all, or of none
+
+    @property
+    def measured(self) -> Array:
+        """The sum of the components that have a weight."""
+        parts = (self.weights.get(k, 0.0) * shape for k, shape in self.shapes.items())
+        return np.sum(list(parts), axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +94,8 @@ class Mixture:
     noise: Array  # (rank, rank)
     shares: dict[str, float]  # of the modelled variance at the sensors
     scoring: Weights | None = None
+    # Of the logarithms of the variances behind the shares, in their order.
+    log_covariance: Array | None = None
 
     @cached_property
     def precision(self) -> Array:
@@ -105,36 +121,50 @@ class SourcePrior:
 
 def weigh(
     terms: dict[str, Term],
-    noises: dict[str, Array],
-    fixed: Array,
+    noise: Noise,
     moment: Array,
     n_samples: float,
-    **stopping: float,
+    stopping: Stopping = Stopping(),  # noqa: B008
+    modes: Modes | None = None,
 ) -> Mixture:
-    """Learn the weights of source terms and of noise matrices, beside a fixed noise."""
-    rank = len(moment)
+    """Learn the weights of source terms, and of the noise unless that is measured."""
+    rank, free = len(moment), {} if noise.weights else noise.shapes
     thin = {k: t.at_sensors for k, t in terms.items() if t.at_sensors.ndim == 3}
-    dense = noises | {k: t.at_sensors for k, t in terms.items() if k not in thin}
+    dense = free | {k: t.at_sensors for k, t in terms.items() if k not in thin}
     components = Components(
         np.reshape(list(dense.values()), (-1, rank, rank)),
         np.concatenate(list(thin.values()) or [np.empty((0, 1, rank))]),
-        fixed,
+        noise.measured,
     )
-    found = fit_weights(components, moment, n_samples, **stopping)  # type: ignore[arg-type]
-    owner = np.array([*dense, *(k for k, rows in thin.items() for _ in rows)], object)
-    weights = {name: found.values[owner == name] for name in (*terms, *noises)}
+    found = fit_weights(components, moment, n_samples, stopping, modes=modes)
+    names = [*terms, *noise.shapes]
+    owners = [*dense, *(k for k, rows in thin.items() for _ in rows)]
+    owns = np.equal.outer(np.array(names, object), np.array(owners, object))
+    weights = {name: found.values[own] for name, own in zip(names, owns, strict=True)}
     weights |= {name: weights[name][0] for name in dense}
-    is_noise, variances = (
-        np.arange(len(owner)) < len(noises),
-        found.values * components.traces(),
+    weights |= {name: np.array(value) for name, value in noise.weights.items()}
+    parts = owns * found.values * components.traces()
+    held = np.array([noise.weights.get(k, 0.0) for k in names])
+    held[len(terms) :] *= [np.trace(shape) for shape in noise.shapes.values()]
+    variances = parts.sum(axis=1) + held
+    # A sum's logarithm moves with those of its parts, each by its share of the sum.
+    slopes = (
+        parts[:, found.values > 0] / np.where(variances, variances, np.nan)[:, None]
     )
-    noise = components.total(found.values * is_noise) + found.floor * np.eye(rank)
-    signal = replace(components, fixed=0 * fixed).total(found.values * ~is_noise)
-    total = np.trace(signal + noise)
-    shares = {name: float(variances[owner == name].sum() / total) for name in weights}
-    if fixed.any():
-        shares["noise"] = float(np.trace(fixed) / total)
-    return Mixture(terms, weights, signal, noise, shares, found)
+    log_covariance = slopes @ found.covariance @ slopes.T
+    log_covariance[variances == 0] = log_covariance[:, variances == 0] = np.nan
+    is_noise = np.arange(len(owners)) < len(free)
+    return Mixture(
+        terms,
+        weights,
+        replace(components, fixed=np.zeros_like(moment)).total(
+            found.values * ~is_noise
+        ),
+        components.total(found.values * is_noise) + found.floor * np.eye(rank),
+        dict(zip(names, (variances / variances.sum()).tolist(), strict=True)),
+        found,
+        log_covariance,
+    )
 
 
 def regularize(name: str, term: Term, lambda2: float) -> Mixture:

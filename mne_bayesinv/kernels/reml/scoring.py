@@ -7,6 +7,7 @@ from scipy import linalg, optimize
 
 from ..types import Array
 from .likelihood import Components, Point, thin_root
+from .separate import SeparatePoint
 
 #: Mean and variance of the Gaussian hyperprior on each log weight.
 HYPERPRIOR = (-32.0, 256.0)
@@ -16,10 +17,27 @@ _DEEPEST_CUT = np.exp(-4)  # the least factor on a weight in one step
 
 
 @dataclass(frozen=True)
+class Stopping:
+    """When Fisher scoring ends."""
+
+    max_iter: int = 128  # in a row; scoring resumes when patterns have been removed
+    tol: float = 1e-4  # stop when a step promises less than half of this, in nats
+
+
+@dataclass(frozen=True)
+class Modes:
+    """Data in temporal modes that hold different amounts of signal."""
+
+    coefficients: Array  # (n_trials, rank, n_modes), with the same noise in each mode
+    ratios: Array  # (n_modes,): the factor on the weighted components in each
+
+
+@dataclass(frozen=True)
 class Weights:
     """What scoring found."""
 
     values: Array  # one a component; zero for those that were switched off
+    covariance: Array  # of the logarithms of those that are not zero
     floor: float  # variance of the white noise that keeps the model invertible
     log_evidence: float
     cost: Array  # minus the log posterior of the weights, by iteration
@@ -89,16 +107,16 @@ def _warm_start(point: Point, objective: _Objective, n_steps: int) -> Point:
 
 
 def _score(
-    point: Point, objective: _Objective, cost: list[float], max_iter: int, tol: float
+    point: Point, objective: _Objective, cost: list[float], stopping: Stopping
 ) -> tuple[Point, bool]:
     """Take Fisher scoring steps, adding to the cost, and tell if they converged."""
-    for iteration in range(max_iter + 1):
+    for iteration in range(stopping.max_iter + 1):
         point = point.take(objective.matters(point))
         cost.append(-objective.value(point))
         gradient, information = objective.gradient(point), objective.information(point)
-        if gradient @ np.linalg.solve(information, gradient) <= tol:
+        if gradient @ np.linalg.solve(information, gradient) <= stopping.tol:
             return point, True
-        if iteration < max_iter:
+        if iteration < stopping.max_iter:
             if (better := objective.climb(point, gradient, information)) is None:
                 return point, True
             point = better
@@ -130,10 +148,10 @@ def fit_weights(
     components: Components,
     moment: Array,
     n_samples: float,
+    stopping: Stopping = Stopping(),
     *,
+    modes: Modes | None = None,
     hyperprior: tuple[float, float] = HYPERPRIOR,
-    max_iter: int = 128,
-    tol: float = 1e-4,
 ) -> Weights:
     """Find the most probable positive weights, and the evidence by Laplace's method.
 
@@ -145,34 +163,40 @@ def fit_weights(
         The data's second moment.
     n_samples : float
         The number of independent samples behind it.
+    stopping : Stopping
+        When to stop.
+    modes : Modes | None
+        The data behind ``moment``, if the weighted components do not have the same
+        correlation in time as the fixed one.
     hyperprior : tuple of float
         Mean and variance of the log weights, with data and components scaled to a
         mean variance of one.
-    max_iter : int
-        The greatest number of scoring steps in a row. Scoring resumes whenever
-        patterns that do not earn their place have been removed.
-    tol : float
-        Stop when a step promises less than half of this, in nats.
     """
     rank = len(moment)
     level, sizes = np.trace(moment) / rank, components.traces() / rank
     alive = np.flatnonzero(sizes > 0)
     unit = components.take(sizes > 0).scaled(1 / sizes[alive])
     unit = replace(unit, fixed=unit.fixed / level + NOISE_FLOOR * np.eye(rank))
-    point = Point(unit, thin_root(moment / level), _start(unit), alive)
+    if modes is None:
+        point = Point(unit, thin_root(moment / level), _start(unit), alive)
+    else:
+        factor, mean = modes.coefficients.swapaxes(0, 1), modes.ratios.mean()
+        factor, sizes = factor / np.sqrt(level * factor[0].size), sizes * mean
+        point = SeparatePoint(unit, factor, _start(unit), alive, modes.ratios / mean)
     objective = _Objective(n_samples, *hyperprior)
     point = _warm_start(point, objective, 200 if len(unit.patterns) else 8)
     cost: list[float] = []
-    point, converged = _score(point, objective, cost, max_iter, tol)
+    point, converged = _score(point, objective, cost, stopping)
     while len(point.components.patterns):
         fewer = _drop_unearned(point, objective)
         if fewer is point:
             break
-        point, converged = _score(fewer, objective, cost, max_iter, tol)
+        point, converged = _score(fewer, objective, cost, stopping)
 
     values = np.zeros(len(components))
     values[point.indices] = point.weights * level / sizes[point.indices]
     costs = np.array(cost) + n_samples * rank / 2 * np.log(level)
-    complexity = np.linalg.slogdet(objective.variance * objective.information(point))[1]
-    evidence = -costs[-1] - complexity / 2
-    return Weights(values, NOISE_FLOOR * level, evidence, costs, converged)
+    information = objective.information(point)
+    evidence = -costs[-1] - np.linalg.slogdet(objective.variance * information)[1] / 2
+    covariance = np.linalg.inv(information)
+    return Weights(values, covariance, NOISE_FLOOR * level, evidence, costs, converged)

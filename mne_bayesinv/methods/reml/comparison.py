@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import softmax
@@ -18,7 +17,7 @@ _DIFFERENCES = {
     "channels": "their channels",
     "data": "their data, window or rank",
     "noise": "the noise covariance that whitened their data",
-    "basis": "their temporal basis",
+    "basis": "their temporal basis or measured spectra",
     "samples": "how many samples they count as independent (serial_correlation)",
 }
 
@@ -113,7 +112,7 @@ def _names(fits: list[BayesianInverse]) -> list[str]:
     return [f"{index}: {name}" for index, name in enumerate(names)]
 
 
-def _same(one: Any, other: Any) -> bool:
+def _same(one: str | float | Array, other: str | float | Array) -> bool:
     if isinstance(one, str):
         return one == other
     return np.shape(one) == np.shape(other) and np.allclose(one, other, 1e-6, 0)
@@ -134,6 +133,8 @@ def fingerprint(problem: Problem, moment: Moment) -> DataDigest:
     if moment.basis is not None:
         probes = np.cos(np.outer([1, 2, 3], np.arange(len(moment.basis)) ** 2 + 1))
         basis = np.sum((probes @ moment.basis) ** 2, axis=1)
+    elif moment.covariances is not None and moment.covariances[0].ndim == 1:
+        basis = np.divide(*moment.covariances)
     seen = colorer @ problem.second_moment @ colorer.T
     return DataDigest(
         channels="\n".join(sorted(names)),

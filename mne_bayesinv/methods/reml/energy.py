@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any
 
 import mne
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...adapter.recording import read_trials, time_window
 from ...inverse.fitted import BayesianInverse
@@ -16,7 +16,9 @@ from ...kernels.reml.likelihood import thin_root
 from ...kernels.reml.model import output_moments
 from ...kernels.reml.subspaces import SubspaceFilter, in_subspace
 from ...kernels.types import Array
+from ...priors.location import Region
 from ...utils.checks import check_number, check_type
+from ...utils.types import Estimate
 from .modes import check_band
 
 
@@ -36,8 +38,8 @@ class SourceEnergy:
         The part of it that is posterior covariance.
     """
 
-    energy: Any
-    uncertainty: Any = field(repr=False)
+    energy: Estimate
+    uncertainty: Estimate = field(repr=False)
     cross_energy: Array = field(repr=False)
     cross_uncertainty: Array = field(repr=False)
 
@@ -57,8 +59,8 @@ def source_energy(
     tmax: float | None = None,
     fmin: float | None = None,
     fmax: float | None = None,
-    contrast: Any = None,
-    labels: Sequence[Any] = (),
+    contrast: ArrayLike | None = None,
+    labels: Sequence[Region | int] = (),
 ) -> SourceEnergy:
     """Compute the expected energy of the sources in a window of time and frequency.
 
@@ -99,8 +101,8 @@ def source_energy(
     model, times, sfreq = inverse._model, inst.times, inst.info["sfreq"]
     if model.mixture_prior is None or model.covariance is None:
         raise ValueError(
-            "inverse must come from make_reml, without normalization, or from "
-            "make_informed_basis."
+            "inverse must come from make_reml or make_informed_basis, without "
+            "normalization or separate correlations."
         )
     inverse._check_data(inst)
     if not np.isclose(sfreq, inverse.info["sfreq"]):
@@ -158,7 +160,7 @@ def source_energy(
     )
 
 
-def _members(model: Model, region: Any) -> Array:
+def _members(model: Model, region: Region | int) -> Array:
     if isinstance(region, Integral):
         check_number(
             "A location in labels", region, 0, len(model.sources) - 1, integer=True
@@ -170,7 +172,9 @@ def _members(model: Model, region: Any) -> Array:
     return inside
 
 
-def _sensor_energy(inverse: BayesianInverse, inst: Any, contrast: Array) -> Array:
+def _sensor_energy(
+    inverse: BayesianInverse, inst: mne.Evoked | mne.BaseEpochs, contrast: Array
+) -> Array:
     """Return the mean cross-energy of what the operator's weights act on."""
     model, count = inverse._model, 0
     total = np.zeros((len(model.whitener),) * 2, complex)

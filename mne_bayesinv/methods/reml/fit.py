@@ -1,7 +1,6 @@
 """Source priors weighed by their evidence."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Literal
 
 import mne
 
@@ -9,13 +8,23 @@ from ...adapter.prepare import prepare
 from ...adapter.recording import Instance
 from ...inverse.details import RemlDetails
 from ...inverse.fitted import BayesianInverse
+from ...kernels.reml.scoring import Stopping
 from ...priors import Depth, Identity, Smooth
 from ...utils.checks import check_option, check_stopping
 from ...utils.types import Loose, NoiseCov, Rank, Verbose
 from ..interface import fitting_function, shorthand
 from .mixture import from_mixture
-from .modes import reduce_data
-from .weighing import check_lambda2, find_mixture, name_priors, noise_terms, prior_terms
+from .modes import SerialCorrelation, TemporalBasis, TimeOptions, reduce_data
+from .noise import LearnNoise, NoiseComponents, find_noise
+from .overruling import without_wrong_maps
+from .weighing import (
+    Lambda2,
+    Priors,
+    check_lambda2,
+    find_mixture,
+    name_priors,
+    prior_terms,
+)
 
 
 @fitting_function
@@ -28,24 +37,24 @@ def make_reml(
     tmax: float | None = None,
     loose: Loose = "auto",
     rank: Rank = None,
-    priors: Any = None,
-    noise_components: Sequence[Any] | None = None,
-    learn_noise: bool = True,
-    lambda2: float | str = "reml",
-    normalization: str | None = None,
-    temporal_basis: Any = None,
+    priors: Priors | None = None,
+    noise_components: NoiseComponents = None,
+    learn_noise: LearnNoise = True,
+    lambda2: Lambda2 = "reml",
+    normalization: Literal["sloreta"] | None = None,
+    temporal_basis: TemporalBasis = None,
     n_modes: int | None = None,
     fmin: float | None = None,
     fmax: float | None = None,
-    serial_correlation: Any = "auto",
+    serial_correlation: SerialCorrelation = "auto",
     max_iter: int = 128,
     tol: float = 1e-4,
     verbose: Verbose = None,
 ) -> BayesianInverse[RemlDetails]:
     """Fit a distributed inverse whose priors are weighed by their evidence.
 
-    The covariance of the sources is a sum of priors, and that of the noise a sum of
-    components. Restricted maximum likelihood (ReML) finds a positive weight for each.
+    The covariance of the sources is a sum of priors. Restricted maximum likelihood
+    (ReML) finds a weight for each :footcite:`FristonEtAl2006,FristonEtAl2008`.
 
     Parameters
     ----------
@@ -56,9 +65,13 @@ def make_reml(
     noise_components : list | None
         Any of ``"noise_cov"`` (the given covariance, or the baseline's), ``"sensors"``
         (white noise on each sensor type) and instances of ``mne.Covariance``, such as
-        an empty room's. None is ``"noise_cov"``, or lacking that ``"sensors"``.
-    learn_noise : bool
-        False takes the noise covariance exactly as it is.
+        an empty room's. Their weights are fitted to the baseline, or if there is none
+        to the window. None is ``"noise_cov"``, or lacking that ``"sensors"``.
+    learn_noise : bool | "joint"
+        True measures the level of the noise apart from the response, in the baseline
+        if there is one. False takes the noise covariance exactly as it is. ``"joint"``
+        fits it to the window together with the priors, as published ReML does; a
+        widespread response can then be taken for noise.
     lambda2 : "reml" | "lcurve" | float
         The regularisation: learned, at the corner of the L-curve, or given as in MNE
         (1 / SNR ** 2). The last two need a single prior, take the noise as it is,
@@ -77,11 +90,14 @@ def make_reml(
     fmin, fmax : float | None
         The band of the cosines, in Hz; by default that of the data's filters. Either
         implies ``temporal_basis="cosine"``.
-    serial_correlation : "auto" | None | "filter" | float | array
-        The correlation in time of sources and noise. ``"auto"`` measures it, and
-        counts the samples as the fewer independent ones that they are worth. None
-        takes them as independent. Otherwise it is undone exactly: that of the data's
+    serial_correlation : "auto" | None | "filter" | float | array | "separate" | dict
+        The correlation in time that sources and noise share. ``"auto"`` measures it,
+        and counts the samples as the fewer independent ones that they are worth. None
+        takes them as independent. A known one is undone exactly: that of the data's
         filters, of an AR(1) process with this coefficient, or given lag by lag.
+        ``"separate"`` measures one spectrum for the noise and another for the sources,
+        and the estimate is then filtered in time too. A dict gives any of the first
+        five for each of the keys ``"sources"`` and ``"noise"``.
     max_iter : int
         The greatest number of Fisher scoring steps.
     tol : float
@@ -97,6 +113,10 @@ def make_reml(
     -----
     The fit's ``source_variance`` is the mean square of the estimate over the window.
     Its ``details`` are a :class:`RemlDetails`.
+
+    References
+    ----------
+    .. footbibliography::
     """
     check_lambda2(lambda2)
     check_option("normalization", normalization, (None, "sloreta"))
@@ -107,18 +127,18 @@ def make_reml(
         priors = (
             [Identity(), Depth(0.5), Smooth()] if lambda2 == "reml" else [Identity()]
         )
-    named = name_priors(priors)
+    named, stopping = name_priors(priors), Stopping(max_iter, tol)
     problem = prepare(
         inst, forward, noise_cov, tmin=tmin, tmax=tmax, loose=loose, rank=rank
     )
-    noise = noise_terms(problem, noise_components, learn_noise)
-    problem, moment = reduce_data(
-        problem, temporal_basis, n_modes, fmin, fmax, serial_correlation
-    )
+    noise = find_noise(problem, learn_noise, noise_components)
+    timing = TimeOptions(temporal_basis, n_modes, fmin, fmax, serial_correlation)
+    problem, moment = reduce_data(problem, timing, noise)
+    if moment.modes is not None and normalization is not None:
+        raise ValueError("normalization cannot go with separate correlations.")
     terms = prior_terms(problem, named)
-    mixture = find_mixture(
-        problem, terms, noise, moment, lambda2, max_iter=max_iter, tol=tol
-    )
+    mixture = find_mixture(problem, terms, noise, moment, stopping, lambda2)
+    mixture = without_wrong_maps(problem, named, mixture, noise, moment, stopping)
     return from_mixture(
         problem, "reml", mixture, moment, standardize=normalization is not None
     )

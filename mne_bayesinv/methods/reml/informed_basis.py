@@ -1,6 +1,6 @@
 """Informed basis functions, and the two solutions that they are compared with."""
 
-from typing import Any
+from typing import Literal
 
 import mne
 import numpy as np
@@ -13,15 +13,23 @@ from ...inverse.details import RemlDetails
 from ...inverse.fitted import BayesianInverse
 from ...kernels.reml.basis import constrained_root
 from ...kernels.reml.covariances import Coherent, Covariance, Independent, coherent_axes
+from ...kernels.reml.scoring import Stopping
 from ...kernels.types import Array
 from ...priors import Depth, Laplacian, SpatialBasis
-from ...priors.location import location_weights
+from ...priors.location import Location, Map, location_weights
 from ...utils.checks import check_number, check_option, check_stopping, check_type
 from ...utils.types import Loose, NoiseCov, Rank, Verbose
 from ..interface import fitting_function, shorthand
 from .mixture import from_mixture
-from .modes import reduce_data
-from .weighing import check_lambda2, fields_of, find_mixture, make_terms, noise_terms
+from .modes import SerialCorrelation, TemporalBasis, TimeOptions, reduce_data
+from .noise import LearnNoise, find_noise
+from .weighing import (
+    Lambda2,
+    check_lambda2,
+    fields_of,
+    find_mixture,
+    make_terms,
+)
 
 _STRENGTHS = {"weak": 3.0, "strong": 24.0}
 
@@ -36,26 +44,26 @@ def make_informed_basis(
     tmax: float | None = None,
     loose: Loose = "auto",
     rank: Rank = None,
-    constraint: str = "basis",
+    constraint: Literal["basis", "minimum_norm", "smoothness"] = "basis",
     spatial_basis: SpatialBasis | None = None,
     depth: float = 0.5,
-    prior: Any = None,
-    prior_strength: float | str = "weak",
-    learn_noise: bool = True,
-    lambda2: float | str = "reml",
-    temporal_basis: Any = None,
+    prior: Location | Map | None = None,
+    prior_strength: Literal["weak", "strong"] | float = "weak",
+    learn_noise: LearnNoise = True,
+    lambda2: Lambda2 = "reml",
+    temporal_basis: TemporalBasis = None,
     n_modes: int | None = None,
     fmin: float | None = None,
     fmax: float | None = None,
-    serial_correlation: Any = "auto",
+    serial_correlation: SerialCorrelation = "auto",
     max_iter: int = 128,
     tol: float = 1e-4,
     verbose: Verbose = None,
 ) -> BayesianInverse[RemlDetails]:
-    """Fit a minimum norm within bases of smooth patterns (Phillips et al., 2002).
+    """Fit a minimum norm within bases of smooth patterns.
 
     The bases are hard constraints. Depth and location are soft ones, and ReML weighs
-    them as a whole against the noise.
+    them as a whole against the noise :footcite:`PhillipsEtAl2002`.
 
     Parameters
     ----------
@@ -75,8 +83,8 @@ def make_informed_basis(
     prior_strength : "weak" | "strong" | float
         The prior variance at the map's maximum is 1 plus this times that elsewhere.
         ``"weak"`` is 3 and ``"strong"`` 24. :func:`make_reml` can learn it.
-    learn_noise : bool
-        False takes the noise covariance exactly as it is.
+    learn_noise : bool | "joint"
+        As in :func:`make_reml`. The paper's is ``"joint"``.
     lambda2 : "reml" | "lcurve" | float
         The regularisation, as in :func:`make_reml`; 0 for none.
     temporal_basis : None | "cosine" | "gaussian" | "svd" | array
@@ -86,7 +94,7 @@ def make_informed_basis(
         The number of modes of a basis that is given by name.
     fmin, fmax : float | None
         The band of a basis of cosines, in Hz.
-    serial_correlation : "auto" | None | "filter" | float | array
+    serial_correlation : "auto" | None | "filter" | float | array | "separate" | dict
         As in :func:`make_reml`. The paper's is None.
     max_iter : int
         The greatest number of Fisher scoring steps.
@@ -99,6 +107,10 @@ def make_informed_basis(
     inverse : instance of BayesianInverse
         The fit, whose ``details`` are a :class:`RemlDetails`. The root of
         its ``lambda2`` is the paper's lambda, in units of the signal at the sensors.
+
+    References
+    ----------
+    .. footbibliography::
     """
     check_option("constraint", constraint, ("basis", "minimum_norm", "smoothness"))
     check_type(
@@ -118,11 +130,10 @@ def make_informed_basis(
     problem = prepare(
         inst, forward, noise_cov, tmin=tmin, tmax=tmax, loose=loose, rank=rank
     )
-    noise = noise_terms(problem, learn=learn_noise)
-    problem, moment = reduce_data(
-        problem, temporal_basis, n_modes, fmin, fmax, serial_correlation
-    )
-    name, emphasis = constraint, np.ones(len(problem.sources))
+    noise = find_noise(problem, learn_noise)
+    timing = TimeOptions(temporal_basis, n_modes, fmin, fmax, serial_correlation)
+    problem, moment = reduce_data(problem, timing, noise)
+    name, emphasis = str(constraint), np.ones(len(problem.sources))
     if prior is not None:
         name += " with location"
         emphasis += prior_strength * location_weights(prior, problem.sources)
@@ -131,7 +142,7 @@ def make_informed_basis(
     covariance = _covariance(problem, constraint, spatial_basis, depth, emphasis)
     terms = make_terms(problem, {name: covariance})
     mixture = find_mixture(
-        problem, terms, noise, moment, lambda2, max_iter=max_iter, tol=tol
+        problem, terms, noise, moment, Stopping(max_iter, tol), lambda2
     )
     return from_mixture(problem, "informed_basis", mixture, moment)
 

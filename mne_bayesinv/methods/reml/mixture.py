@@ -10,10 +10,11 @@ from ...inverse.building import from_operator
 from ...inverse.details import RemlDetails
 from ...inverse.fitted import BayesianInverse
 from ...inverse.model import MixturePrior
+from ...kernels.dugh.wiener import WienerPosterior, Window, wiener_posterior
 from ...kernels.operators import Operator, SpatialFilter
 from ...kernels.reml.likelihood import thin_root
 from ...kernels.reml.minimum_norm import sloreta_weights
-from ...kernels.reml.model import Mixture, output_moments, source_prior
+from ...kernels.reml.model import Mixture, SourcePrior, output_moments, source_prior
 from ...kernels.reml.subspaces import SubspaceFilter, in_subspace
 from ...kernels.types import Array
 from .comparison import fingerprint
@@ -39,6 +40,8 @@ def from_mixture(
         facts["log_evidence"] = scoring.log_evidence + moment.log_jacobian
         facts["cost"], facts["converged"] = scoring.cost, scoring.converged
         facts["data_digest"] = fingerprint(problem, moment)
+    whole, kept = window_moments(problem, moment.basis)
+    seen = ahead @ thin_root(kept)  # a factor of what the operator's weights act on
     if standardize:
         # Along axes of unit length: only then does the output's norm peak at a source.
         lengths = np.linalg.norm(sources.frames, axis=2, keepdims=True)
@@ -46,6 +49,15 @@ def from_mixture(
         operator = _operator(problem, _turned(weights / lengths, back), moment)
         active = np.arange(len(sources))
         facts |= {"units": "a.u.", "output_scale": None}
+    elif moment.covariances is not None and len(prior.active):
+        posterior = _in_time_too(fitted, prior, ahead, *moment.covariances)
+        active, operator = prior.active, posterior.operator
+        facts["covariance"] = posterior.covariance
+        facts["covariance_course"] = posterior.course
+        filtered = [
+            operator.filter(x, fitted.times, fitted.sfreq) for x in fitted.sample
+        ]
+        seen = thin_root(np.mean([x @ x.T / x.shape[1] for x in filtered], axis=0))
     else:
         active = prior.active
         if fitted.temporal is not None and len(active):
@@ -59,8 +71,7 @@ def from_mixture(
         # Copies, which do not keep a cached factorisation alive.
         parts = [(factor, replace(part)) for factor, part in prior.parts]
         facts["mixture_prior"] = MixturePrior(parts, signal, moment.correlation)
-    whole, kept = window_moments(problem, moment.basis)
-    power = output_moments(operator.weights, ahead @ thin_root(kept))
+    power = output_moments(operator.weights, seen)
     variance = np.zeros(len(sources))
     variance[prior.active] = sources.total_variance(prior.blocks, prior.active)
     details = RemlDetails(
@@ -69,6 +80,7 @@ def from_mixture(
         hyperparameters={
             k: v if v.ndim else float(v) for k, v in mixture.weights.items()
         },
+        log_weight_covariance=mixture.log_covariance,
         prior_variance=variance,
         lambda2=float(problem.rank / np.trace(signal)) if signal.any() else np.inf,
         noise_scale=fitted.noise_scale,
@@ -83,6 +95,23 @@ def from_mixture(
         sources.total_variance(power, active),
         details=details,
         **facts,
+    )
+
+
+def _in_time_too(
+    fitted: Problem, prior: SourcePrior, ahead: Array, sources: Array, noise: Array
+) -> WienerPosterior:
+    """Return the posterior under two temporal covariances."""
+    times, trial = fitted.times, fitted.recording.times
+    span = float(trial[0]), float(trial[-1])
+    return wiener_posterior(
+        fitted.gain_at(prior.active),
+        prior.blocks,
+        sources,
+        noise,
+        Window(fitted.sfreq, len(times), float(times[0]), span),
+        stationary=True,
+        cross=prior.cross @ ahead.T,
     )
 
 

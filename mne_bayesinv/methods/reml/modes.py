@@ -1,19 +1,47 @@
 """A problem's data as one second moment, through temporal modes and correlations."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import islice
 from numbers import Real
-from typing import Any
+from typing import Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
+from ...adapter.covariance import whitening_pair
 from ...adapter.problem import Problem
+from ...kernels.dugh.algebra import diagonalize
+from ...kernels.dugh.modes import mode_variances, to_modes
 from ...kernels.reml import subspaces as temporal
+from ...kernels.reml.model import Noise
+from ...kernels.reml.scoring import Modes
+from ...kernels.reml.separate import source_ratios
 from ...kernels.types import Array
-from ...utils.checks import check_number, check_option
+from ...utils.checks import check_number, check_option, some
+from .noise import noise_spectrum
 
+TemporalBasis: TypeAlias = Literal["cosine", "gaussian", "svd"] | ArrayLike | None
+Correlation: TypeAlias = Literal["auto", "filter"] | float | ArrayLike | None
+SerialCorrelation: TypeAlias = (
+    Correlation | Literal["separate"] | Mapping[str, Correlation]
+)
+
+_HELD_VALUES = 2**23  # of the trials that separate correlations are fitted to
 _WORST_CONDITION = 1e8
 _GAUSSIAN_WIDTH = 0.016  # seconds
+
+
+@dataclass(frozen=True, eq=False)
+class TimeOptions:
+    """The options of ``make_reml`` that say how it treats time."""
+
+    basis: TemporalBasis = None
+    n_modes: int | None = None
+    fmin: float | None = None
+    fmax: float | None = None
+    correlation: SerialCorrelation = "auto"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +53,15 @@ class Moment:
     basis: Array | None  # (n_times, n_modes) over the fit window, orthonormal
     correlation: Array  # in time, by lag; shared by sources and noise
     log_jacobian: float = 0.0  # what undoing that correlation adds to the log evidence
+    # If sources and noise do not share it: the data in modes that are uncorrelated in
+    # both, and the two covariances (n_times, n_times) or variances of cosine modes.
+    modes: Modes | None = None
+    covariances: tuple[Array, Array] | None = None
 
 
-def check_band(fmin: Any, fmax: Any, sfreq: float) -> tuple[float, float]:
+def check_band(
+    fmin: float | None, fmax: float | None, sfreq: float
+) -> tuple[float, float]:
     """Return a band of some width, in Hz; by default all frequencies."""
     low, high = 0.0 if fmin is None else fmin, sfreq / 2 if fmax is None else fmax
     check_number("fmin", low, 0, sfreq / 2)
@@ -38,7 +72,7 @@ def check_band(fmin: Any, fmax: Any, sfreq: float) -> tuple[float, float]:
 
 
 def pass_band(
-    problem: Problem, fmin: Any = None, fmax: Any = None
+    problem: Problem, fmin: float | None = None, fmax: float | None = None
 ) -> tuple[float, float]:
     """Return a checked band, in Hz, by default that of the data's filters."""
     info, nyquist = problem.info, problem.sfreq / 2
@@ -47,10 +81,10 @@ def pass_band(
     return check_band(low, high, problem.sfreq)
 
 
-def _temporal_modes(
-    problem: Problem, basis: Any, n_modes: Any, fmin: Any, fmax: Any
-) -> Array | None:
+def _temporal_modes(problem: Problem, options: TimeOptions) -> Array | None:
     """Turn the options of a temporal basis into orthonormal columns, or None."""
+    basis, n_modes = options.basis, options.n_modes
+    fmin, fmax = options.fmin, options.fmax
     banded, name = fmin is not None or fmax is not None, None
     if basis is None and banded:
         basis = "cosine"
@@ -88,7 +122,7 @@ def _temporal_modes(
     return modes[:, :n_modes]
 
 
-def _given_modes(problem: Problem, basis: Any) -> Array:
+def _given_modes(problem: Problem, basis: ArrayLike) -> Array:
     modes, recording = np.asarray(basis), problem.recording
     lengths = (len(problem.times), len(recording.times))
     if modes.ndim != 2 or len(modes) not in lengths or modes.dtype.kind not in "fiu":
@@ -105,12 +139,16 @@ def _given_modes(problem: Problem, basis: Any) -> Array:
     return spanned
 
 
-def _given_correlation(problem: Problem, correlation: Any) -> Array:
+def _given_correlation(problem: Problem, correlation: Correlation) -> Array:
     n_times = len(problem.times)
     if correlation is None:
         return np.ones(1)
     if isinstance(correlation, str):
-        check_option("serial_correlation", correlation, ("auto", "filter"))
+        if correlation != "filter":
+            raise ValueError(
+                "A name in serial_correlation must be 'auto' or 'filter', or for the "
+                f"whole option 'separate'; got {correlation!r}."
+            )
         return temporal.band_autocorrelation(
             n_times, problem.sfreq, *pass_band(problem)
         )
@@ -137,22 +175,49 @@ def _moment_through(problem: Problem, modes: Array) -> tuple[Array, int]:
     return total / count, count
 
 
-def _estimated(problem: Problem, basis: Array | None) -> Moment:
-    """Count correlated samples as the fewer independent ones that they are worth.
+def count_independent(problem: Problem) -> float:
+    """Return how many independent samples the correlated ones of the window are worth.
 
     The correlation is that of the data, signal included. It does not depend on any
     prior, so evidences stay comparable, and it errs towards too few samples.
     """
+    if problem.temporal is not None:
+        return problem.n_samples
     correlation = temporal.pooled_autocorrelation(problem.sample)
+    return problem.n_samples * temporal.independent_share(correlation)
+
+
+def noise_in(problem: Problem, basis: Array) -> float:
+    """Return the mean variance on a temporal basis of noise that has 1 in a sample."""
+    spectrum = noise_spectrum(problem)
+    inside = np.mean(to_modes(basis.T, len(spectrum)) ** 2 @ spectrum)
+    return float(max(inside, spectrum.min()))  # for a basis in a filter's stop band
+
+
+def _estimated(problem: Problem, basis: Array | None) -> Moment:
+    """Count correlated samples as the fewer independent ones that they are worth."""
+    correlation = temporal.pooled_autocorrelation(problem.spatial_only().sample)
     if basis is None:
-        n_samples = problem.n_samples * temporal.independent_share(correlation)
+        n_samples = count_independent(problem)
         return Moment(problem.second_moment, n_samples, None, correlation)
-    covariance = temporal.in_subspace(correlation, basis)
-    level = np.trace(covariance) / len(covariance)
+    covariance, level = (
+        temporal.in_subspace(correlation, basis),
+        noise_in(problem, basis),
+    )
     n_samples = problem.n_trials * np.trace(covariance) ** 2 / np.sum(covariance**2)
     matrix, _ = _moment_through(problem, basis / np.sqrt(level))
     jacobian = -problem.rank * n_samples / 2 * np.log(level)
     return Moment(matrix, n_samples, basis, np.array([level]), jacobian)
+
+
+def _check_invertible(covariance: Array) -> None:
+    powers = np.linalg.eigvalsh(covariance)
+    if powers[0] * _WORST_CONDITION <= powers[-1]:
+        raise ValueError(
+            "serial_correlation is singular, or nearly so, within the temporal basis. "
+            "Use 'auto', or temporal_basis='cosine' with fmin and fmax inside the pass "
+            "band."
+        )
 
 
 def _decorrelated(problem: Problem, basis: Array | None, correlation: Array) -> Moment:
@@ -161,18 +226,76 @@ def _decorrelated(problem: Problem, basis: Array | None, correlation: Array) -> 
         return Moment(problem.second_moment, problem.n_samples, None, correlation)
     modes = np.eye(len(problem.times)) if basis is None else basis
     covariance = temporal.in_subspace(correlation, modes)
-    powers = np.linalg.eigvalsh(covariance)
-    if powers[0] * _WORST_CONDITION <= powers[-1]:
-        raise ValueError(
-            "serial_correlation is singular, or nearly so, within the temporal basis. "
-            "Use temporal_basis='cosine', with fmin and fmax inside the pass band."
-        )
+    _check_invertible(covariance)
     root = np.linalg.cholesky(covariance)
     matrix, count = _moment_through(
         problem, linalg.solve_triangular(root, modes.T, lower=True).T
     )
     jacobian = -problem.rank * count * np.mean(np.log(np.diag(root)))
     return Moment(matrix, count, basis, correlation, jacobian)
+
+
+def _is_auto(option: SerialCorrelation) -> bool:
+    return isinstance(option, str) and option == "auto"
+
+
+def _given_covariance(problem: Problem, correlation: Correlation) -> Array:
+    covariance = temporal.in_subspace(
+        _given_correlation(problem, correlation), np.eye(len(problem.times))
+    )
+    if np.linalg.eigvalsh(covariance)[0] < -1e-8:
+        raise ValueError("serial_correlation is not positive semidefinite.")
+    return covariance
+
+
+def _separate(
+    problem: Problem, pair: Mapping[str, Correlation], noise: Noise
+) -> Moment:
+    """Take the data to modes in which neither sources nor noise are correlated."""
+    if set(pair) != {"sources", "noise"}:
+        raise ValueError(
+            "A dict for serial_correlation needs the keys 'sources' and 'noise', got "
+            f"{some(pair)}."
+        )
+    if not noise.weights:
+        raise ValueError(
+            "Separate correlations need a noise level that is measured: not "
+            "learn_noise='joint', nor noise_components without a baseline."
+        )
+    n_times = len(problem.times)
+    stride = 1 + problem.n_samples * problem.rank // _HELD_VALUES
+    whole = (trial for trial in problem.trials() if trial.shape[1] == n_times)
+    trials = np.array(list(islice(whole, 0, None, stride)))
+    given = {
+        k: _given_covariance(problem, v) for k, v in pair.items() if not _is_auto(v)
+    }
+    if "noise" in given:
+        _check_invertible(given["noise"])
+    if len(given) == 2:
+        of_sources, of_noise = given["sources"], given["noise"]
+        ratios, analysis = diagonalize(of_sources, of_noise)
+        coefficients, log_det = trials @ analysis, np.linalg.slogdet(of_noise)[1]
+    else:  # What is measured is a spectrum, so the cosine modes serve for both.
+        given = {name: mode_variances(matrix) for name, matrix in given.items()}
+        of_noise = given["noise"] if "noise" in given else noise_spectrum(problem)
+        coefficients = to_modes(trials, len(of_noise)) / np.sqrt(of_noise)
+        if "sources" in given:
+            of_sources = given["sources"][: len(of_noise)]
+        else:
+            whitener = whitening_pair(noise.measured)[0]
+            of_sources = of_noise * source_ratios(whitener @ coefficients)
+            of_sources *= n_times / of_sources.sum()
+        ratios, log_det = of_sources / of_noise, np.log(of_noise).sum()
+    count = len(trials) * len(ratios)
+    return Moment(
+        np.tensordot(coefficients, coefficients, ((0, 2), (0, 2))) / count,
+        count,
+        None,
+        np.ones(1),
+        -problem.rank * len(trials) * log_det / 2,
+        Modes(coefficients, ratios),
+        (of_sources, of_noise),
+    )
 
 
 def window_moments(problem: Problem, basis: Array | None) -> tuple[Array, Array]:
@@ -185,30 +308,29 @@ def window_moments(problem: Problem, basis: Array | None) -> tuple[Array, Array]
 
 
 def reduce_data(
-    problem: Problem,
-    temporal_basis: Any = None,
-    n_modes: Any = None,
-    fmin: Any = None,
-    fmax: Any = None,
-    serial_correlation: Any = "auto",
+    problem: Problem, options: TimeOptions, noise: Noise
 ) -> tuple[Problem, Moment]:
     """Reduce the data under the temporal options of ``make_reml``.
 
     A noise model's own correlation in time stays in force unless they replace it.
     """
     spatial = problem if problem.temporal is None else problem.spatial_only()
-    basis = _temporal_modes(spatial, temporal_basis, n_modes, fmin, fmax)
-    automatic = isinstance(serial_correlation, str) and serial_correlation == "auto"
-    if automatic and basis is None and problem.temporal is not None:
-        correlation = temporal.pooled_autocorrelation(spatial.sample)
-        return problem, Moment(
-            problem.second_moment, problem.n_samples, None, correlation
-        )
-    if automatic:
-        moment = _estimated(spatial, basis)
+    basis, correlation = _temporal_modes(spatial, options), options.correlation
+    if isinstance(correlation, str) and correlation == "separate":
+        correlation = {"sources": "auto", "noise": "auto"}
+    if isinstance(correlation, Mapping):
+        if basis is not None:
+            raise ValueError(
+                "Separate correlations weigh each frequency, and take no "
+                "temporal_basis, fmin or fmax."
+            )
+        return spatial, _separate(spatial, correlation, noise)
+    if not _is_auto(correlation):
+        moment = _decorrelated(spatial, basis, _given_correlation(spatial, correlation))
+    elif basis is None:
+        return problem, _estimated(problem, None)
     else:
-        given = _given_correlation(spatial, serial_correlation)
-        moment = _decorrelated(spatial, basis, given)
+        moment = _estimated(spatial, basis)
     if not np.trace(moment.matrix) > 1e-20 * np.trace(spatial.second_moment):
         raise ValueError("inst has no power within the temporal basis.")
     return spatial, moment

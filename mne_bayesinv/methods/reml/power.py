@@ -1,9 +1,7 @@
 """Evoked, induced and total power of sources, from single trials."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import mne
 import numpy as np
@@ -15,14 +13,17 @@ from ...exceptions import ConvergenceWarning
 from ...kernels.reml.energy import band_contrast, trial_moments
 from ...kernels.reml.likelihood import thin_root
 from ...kernels.reml.model import Mixture, output_moments, source_prior
+from ...kernels.reml.scoring import Stopping
 from ...kernels.reml.subspaces import cosine_modes
 from ...kernels.types import Array
 from ...priors import Patches
 from ...utils.checks import check_stopping, check_type
-from ...utils.types import Loose, NoiseCov, Rank, Verbose
+from ...utils.types import Estimate, Loose, NoiseCov, Rank, Verbose
 from ..interface import fitting_function
-from .modes import Moment, pass_band
-from .weighing import find_mixture, name_priors, noise_terms, prior_terms
+from .modes import Moment, noise_in, pass_band
+from .noise import LearnNoise, NoiseComponents, find_noise
+from .overruling import without_wrong_maps
+from .weighing import Priors, find_mixture, name_priors, prior_terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +49,10 @@ class SourcePower:
         The number of trials.
     """
 
-    evoked: Any = field(repr=False)
-    induced: Any = field(repr=False)
-    total: Any = field(repr=False)
-    uncertainty: dict[str, Any] = field(repr=False)
+    evoked: Estimate = field(repr=False)
+    induced: Estimate = field(repr=False)
+    total: Estimate = field(repr=False)
+    uncertainty: dict[str, Estimate] = field(repr=False)
     weights: dict[str, dict[str, float]] = field(repr=False)
     fmin: float
     fmax: float
@@ -73,8 +74,9 @@ def source_power(
     rank: Rank = None,
     fmin: float | None = None,
     fmax: float | None = None,
-    priors: Any = None,
-    noise_components: Sequence[Any] | None = None,
+    priors: Priors | None = None,
+    noise_components: NoiseComponents = None,
+    learn_noise: LearnNoise = True,
     max_iter: int = 128,
     tol: float = 1e-4,
     verbose: Verbose = None,
@@ -105,6 +107,9 @@ def source_power(
         most of the expected power is posterior variance, spread over the whole brain.
     noise_components : list | None
         As in :func:`make_reml`.
+    learn_noise : bool | "joint"
+        As in :func:`make_reml`. With True, what the baseline holds in the band counts
+        as noise. Use ``"joint"`` to image a rhythm that is in the baseline too.
     max_iter : int
         The greatest number of Fisher scoring steps.
     tol : float
@@ -134,7 +139,10 @@ def source_power(
     if problem.n_trials < 2:
         raise ValueError("Induced power needs at least two trials, and inst has one.")
     band, basis, contrast = _window(problem, fmin, fmax)
-    noise, terms = noise_terms(problem, noise_components), prior_terms(problem, named)
+    varying = _without_average(problem)
+    noise = find_noise(varying, learn_noise, noise_components)
+    level = noise_in(varying, basis)
+    terms, stopping = prior_terms(problem, named), Stopping(max_iter, tol)
     trials = trial_moments((trial @ basis for trial in problem.trials()), contrast)
     count, total = trials.n_trials, sum(np.trace(m) for m in trials.moments.values())
     maps = {name: np.zeros((2, len(problem.sources))) for name in trials.moments}
@@ -143,16 +151,15 @@ def source_power(
         if np.trace(trials.moments[name]) <= 1e-20 * total:
             continue
         # In units of this part's noise, as in a fit of an Evoked.
-        matrix, n_samples = nave * trials.moments[name], n_trials * basis.shape[1]
-        moment = Moment(matrix, n_samples, basis, np.ones(1))
-        mixture = find_mixture(
-            problem, terms, noise, moment, max_iter=max_iter, tol=tol
-        )
+        matrix = nave / level * trials.moments[name]
+        moment = Moment(matrix, n_trials * basis.shape[1], basis, np.ones(1))
+        mixture = find_mixture(problem, terms, noise, moment, stopping)
+        mixture = without_wrong_maps(problem, named, mixture, noise, moment, stopping)
         if mixture.scoring and not mixture.scoring.converged:
             message = f"The fit of {name} power did not converge. Raise max_iter."
             problem.warn(message, ConvergenceWarning)
         maps[name] = _maps(problem, mixture, trials.energies[name])
-        maps[name][1] *= np.sum(np.abs(contrast) ** 2) / nave
+        maps[name][1] *= np.sum(np.abs(contrast) ** 2) * level / nave
         weights[name] = mixture.shares
     maps["total"] = maps["evoked"] + maps["induced"] * (count - 1) / count
     start, stop = problem.recording.bounds
@@ -172,8 +179,17 @@ def source_power(
     )
 
 
+def _without_average(problem: Problem) -> Problem:
+    """Take out of the sampled trials what they share, which is no noise."""
+    sample = problem.survey.sample
+    rest = (sample - sample.mean(axis=0)) * np.sqrt(len(sample) / (len(sample) - 1))
+    if np.sum(rest**2) <= 1e-20 * np.sum(sample**2):
+        return problem
+    return replace(problem, survey=replace(problem.survey, sample=rest))
+
+
 def _window(
-    problem: Problem, fmin: Any, fmax: Any
+    problem: Problem, fmin: float | None, fmax: float | None
 ) -> tuple[tuple[float, float], Array, Array]:
     """Return the band, the cosines that cover it, and the contrast on those."""
     n_times, sfreq = len(problem.times), problem.sfreq

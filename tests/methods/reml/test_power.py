@@ -52,15 +52,22 @@ def test_what_all_trials_share_leaves_induced_power_alone(case, power):
     assert not found.evoked.data.any()
 
 
-def test_expected_power_is_unbiased_under_a_true_prior():
+@pytest.mark.parametrize("learn_noise, onset", [(True, 40), ("joint", 0)])
+def test_expected_power_is_unbiased_under_a_true_prior(learn_noise, onset):
     """What shrinkage takes from the estimate, the uncertainty gives back."""
     case = synthetic.case(amplitude=0, n_trials=4)
     problem = prepare(case.evoked, case.forward, case.noise_cov, loose=0)
     courses = 2e-8 * np.random.default_rng(0).standard_normal((4, 132, 101))
+    courses[..., :onset] = 0
     data = case.epochs.get_data() + problem.lead_field.at(np.arange(132)) @ courses
     epochs = mne.EpochsArray(data, case.epochs.info, tmin=-0.2)
     found = mb.source_power(
-        epochs, case.forward, case.noise_cov, loose=0, priors=Identity()
+        epochs,
+        case.forward,
+        case.noise_cov,
+        loose=0,
+        priors=Identity(),
+        learn_noise=learn_noise,
     )
     for name, expected in {"induced": 4e-16, "evoked": 1e-16, "total": 4e-16}.items():
         assert getattr(found, name).data.mean() / expected == pytest.approx(1, abs=0.1)

@@ -7,11 +7,11 @@ import synthetic
 from all_methods import assert_found, assert_same
 from mne.minimum_norm import apply_inverse, make_inverse_operator
 from numpy.testing import assert_allclose
-from scipy import linalg, stats
+from scipy import linalg, optimize, signal, sparse, stats
 
 import mne_bayesinv as mb
 from mne_bayesinv.adapter.prepare import prepare
-from mne_bayesinv.priors import Identity, Laplacian, Location, Patches, Smooth
+from mne_bayesinv.priors import Custom, Identity, Laplacian, Location, Patches, Smooth
 
 
 @pytest.fixture(scope="module")
@@ -152,6 +152,126 @@ def test_a_strong_source_does_not_pass_for_a_wrong_covariance():
         assert 0.25 < fit(case).noise_scale < 4
 
 
+@pytest.mark.parametrize("make", [mb.make_reml, mb.make_informed_basis, mb.make_smap])
+def test_a_widespread_response_is_not_taken_for_noise(make):
+    quiet = synthetic.case(ch_type="eeg", amplitude=0)
+    quiet.evoked.data[:, quiet.evoked.times >= 0] *= 4
+    inverse = make(quiet.evoked, quiet.forward, quiet.noise_cov)
+    assert inverse.noise_scale == pytest.approx(1, abs=0.2)
+    assert inverse.source_variance.any()
+    if make is mb.make_reml:
+        with pytest.warns(mb.BayesInvWarning):
+            assert fit(quiet, learn_noise="joint").noise_scale > 12
+        listed = fit(quiet, noise_components=["noise_cov", "sensors"])
+        assert listed.noise_scale == pytest.approx(1, abs=0.2)
+
+
+def test_a_slow_response_does_not_raise_the_noise_of_its_band(case):
+    slow = fit(case, priors=Location(mask(*case.locations)), fmax=30)
+    found = slow.apply(case.evoked, pick_ori="vector").data[case.locations]
+    spread = slow.posterior_std().data[case.locations].mean()
+    error = np.linalg.norm(found - case.moments, axis=1)[:, 40:]
+    assert 0.5 < np.sqrt(np.mean(error**2)) / spread < 1.6
+
+
+def test_a_map_that_only_resembles_the_source_is_overruled():
+    case = synthetic.case(ch_type="eeg", n_sources=1, amplitude=2e-7)
+    gaps = np.linalg.norm(case.forward["source_rr"] - case.positions, axis=1)
+    beside = Location(1.0 * ((gaps > 0.02) & (gaps < 0.03)))
+    with pytest.warns(mb.BayesInvWarning, match="overrule the prior 'location'"):
+        guided = fit(case, priors=[Identity(), beside])
+    free = fit(case, priors=[Identity()])
+    assert guided.weights["location"] == 0
+    assert guided.log_evidence == pytest.approx(free.log_evidence)
+    assert_same(guided.apply(case.evoked).data, free.apply(case.evoked).data)
+    assert fit(case, priors=beside).weights["location"] > 0.3
+
+
+def test_the_spread_of_a_log_weight_is_that_of_a_sample_variance(case):
+    """A strong source of one component has n samples of its variance."""
+    priors = [Location(mask(one)) for one in (*case.locations, 20)]
+    inverse = fit(case, priors=priors, loose=0, serial_correlation=None)
+    variances = inverse.log_weight_covariance.diagonal()
+    assert_allclose(variances, [2 / 61, 2 / 61, np.nan, 0], rtol=0.1)
+
+
+@pytest.mark.parametrize("form", ["diagonal", "factor", "dense", "sparse"])
+def test_a_custom_prior_gives_the_dense_posterior(case, form, tmp_path):
+    rng = np.random.default_rng(0)
+    factor = rng.standard_normal((132, 30)) * (rng.random((132, 30)) < 0.1)
+    matrix = (
+        np.diag(factor[:, 0] ** 2 + 0.1) if form == "diagonal" else factor @ factor.T
+    )
+    given = {
+        "diagonal": matrix.diagonal(),
+        "factor": factor,
+        "dense": matrix.astype(np.float32),
+        "sparse": sparse.coo_matrix(matrix),
+    }[form]
+    fit(case, priors=Custom(given), loose=0, learn_noise=False).save(
+        tmp_path / "a-bayesinv.h5"
+    )
+    inverse = mb.read_inverse(tmp_path / "a-bayesinv.h5")
+    problem = prepare(case.evoked, case.forward, case.noise_cov, loose=0)
+    prior, gain = inverse.hyperparameters["custom"] * matrix, problem.gain
+    filters = prior @ gain.T @ np.linalg.inv(np.eye(len(gain)) + gain @ prior @ gain.T)
+    assert_same(
+        inverse.apply(case.evoked).data[:, 40:], filters @ problem.sample[0], 1e-5
+    )
+    spread = np.diag(prior - filters @ gain @ prior)
+    assert_same(inverse.posterior_std().data[:, 0] ** 2, spread, 1e-5)
+
+
+def test_separate_correlations_match_the_dense_kronecker_model():
+    case = synthetic.case(ch_type="mag", tmin=0.1, tmax=0.13, amplitude=5e-8)
+    options = {"priors": Identity(), "loose": 0, "learn_noise": False, "tol": 1e-9}
+    inverse = fit(case, serial_correlation={"sources": 0.8, "noise": -0.2}, **options)
+    problem = prepare(case.evoked, case.forward, case.noise_cov, loose=0)
+    field, data = np.kron(problem.gain, np.eye(7)), problem.sample[0].ravel()
+    sources, noise = (linalg.toeplitz(rho ** np.arange(7)) for rho in (0.8, -0.2))
+    weight = inverse.hyperparameters["identity"]
+    prior, noise = weight * np.kron(np.eye(132), sources), np.kron(np.eye(21), noise)
+    seen = field @ prior @ field.T
+    filters = prior @ field.T @ np.linalg.inv(seen + noise)
+    mean = (filters @ data).reshape(132, 7)
+    assert_same(inverse.apply(case.evoked).data, mean, 1e-8)
+    assert_same(inverse.source_variance, np.mean(mean**2, axis=1), 1e-8)
+    spread = np.diag(prior - filters @ field @ prior).reshape(132, 7)
+    assert_same(inverse.posterior_std().data ** 2, spread, 1e-8)
+    best = optimize.minimize_scalar(
+        lambda x: -stats.multivariate_normal(cov=np.exp(x) * seen + noise).logpdf(data),
+        bounds=(-1, 1),
+    )
+    assert abs(best.x) < 0.03  # the hyperprior pulls a little
+
+    shared, twice = (
+        fit(case, serial_correlation=one, **options)
+        for one in (0.5, {"sources": 0.5, "noise": 0.5})
+    )
+    assert_same(twice.apply(case.evoked).data, shared.apply(case.evoked).data, 1e-5)
+    assert_allclose(mb.compare_models([shared, twice]).probabilities, 0.5, atol=1e-4)
+
+
+@pytest.mark.parametrize("prior", [Identity(), Patches(width=0.001)], ids=["mn", "msp"])
+def test_separate_spectra_take_fast_noise_out_of_the_estimate(prior, tmp_path):
+    case = synthetic.case(ch_type="meg", tmin=-0.5, amplitude=4e-8)
+    clean = synthetic.case(ch_type="meg", tmin=-0.5, amplitude=0).evoked.data
+    signal_only = case.evoked.copy()
+    signal_only.data -= clean
+    case.evoked.data += signal.lfilter([0.8], [1, 0.6], clean) - clean
+    fit(case, priors=prior, serial_correlation="separate").save(
+        tmp_path / "a-bayesinv.h5"
+    )
+    errors = []
+    for inverse in (
+        mb.read_inverse(tmp_path / "a-bayesinv.h5"),
+        fit(case, priors=prior),
+    ):
+        predicted = case.evoked.data - inverse.residual(case.evoked).data
+        errors.append(np.linalg.norm((predicted - signal_only.data)[:, 100:]))
+    assert errors[0] < 0.75 * errors[1]
+
+
 def test_oversampling_adds_no_evidence(case):
     evoked = case.evoked.copy().resample(50)
     counts = [
@@ -278,6 +398,20 @@ def test_fits_that_are_not_comparable_are_refused(case, tmp_path):
         ({"n_modes": 3}, ValueError, "n_modes needs"),
         ({"fmin": 10, "fmax": 10.1}, ValueError, "no cosine"),
         ({"serial_correlation": np.ones(61)}, ValueError, "singular"),
+        ({"serial_correlation": "both"}, ValueError, "'separate'"),
+        ({"serial_correlation": {"noise": 0.1}}, ValueError, "'sources' and 'noise'"),
+        ({"serial_correlation": "separate", "fmax": 30}, ValueError, "no temporal_b"),
+        ({"serial_correlation": "separate", "lambda2": 1}, ValueError, "need lambda2"),
+        (
+            {"serial_correlation": "separate", "learn_noise": "joint"},
+            ValueError,
+            "measured",
+        ),
+        (
+            {"priors": Custom(np.ones((3, 132)))},
+            ValueError,
+            "each of the 132 locations",
+        ),
         ({"serial_correlation": 1.0}, ValueError, "below 1"),
     ],
 )
