@@ -48,6 +48,8 @@ plt.show()
 # --------
 # The estimate covers the whole source space, so it morphs like any other. In a study,
 # ``subject_to`` is ``"fsaverage"``; here the template goes onto a finer mesh of itself.
+# Before you average or test sparse estimates across subjects, spread their sources with
+# ``spread="group"``, as :doc:`/groups` explains.
 morph = mne.compute_source_morph(
     stc,
     subject_to=head.subject,

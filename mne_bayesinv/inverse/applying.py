@@ -45,10 +45,14 @@ def _stretches(
         )
 
 
-def tell_of_silence(model: Model, inst: Instance, request: Request) -> None:
+def tell_of_silence(
+    model: Model, inst: Instance, request: Request, scatter: float | None
+) -> None:
     """Say that single trials will have series of zeros, which have no connectivity."""
-    n_silent = len(np.setdiff1d(request.locations, model.active))
-    if not (n_silent and len(model.active) and isinstance(inst, mne.BaseEpochs)):
+    if not (len(model.active) and isinstance(inst, mne.BaseEpochs)):
+        return
+    reached = placing(model, scatter)(np.ones(len(model.active)))
+    if not (n_silent := np.count_nonzero(reached[request.locations] == 0)):
         return
     advice = (
         "mne-connectivity gives NaN for a location or a label that is zero in every "

@@ -157,11 +157,9 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
         request = make_request(
             inst, sources, pick_ori, label, start, stop, return_generator
         )
-        if not spread:
-            applying.tell_of_silence(self._model, inst, request)
-        estimates = applying.estimates(
-            self._model, self.ch_names, inst, request, scatter_of(spread)
-        )
+        model, scatter = self._model, scatter_of(spread)
+        applying.tell_of_silence(model, inst, request, scatter)
+        estimates = applying.estimates(model, self.ch_names, inst, request, scatter)
         if isinstance(inst, mne.Evoked | mne.io.BaseRaw):
             return next(estimates)
         return estimates if return_generator else list(estimates)

@@ -55,7 +55,8 @@ def _portable(item: object) -> object:
 
 def _by_subject(fits: _Fits, data: _Data) -> dict[str | int, tuple[object, object]]:
     """Pair fits with data, by name if both have names and otherwise in order."""
-    fits = fits._fits if isinstance(fits, FitResults) else fits
+    if isinstance(fits, FitResults):  # saved fits stay on disk until they are measured
+        fits = {name: outcome.fit for name, outcome in fits._outcomes.items()}
     for name, value in (("fits", fits), ("data", data)):
         expected = "a list or dict with one item for each subject"
         check_type(name, value, (list, tuple, Mapping), expected)

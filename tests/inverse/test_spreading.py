@@ -47,6 +47,18 @@ def test_a_label_gets_its_share_of_sources_outside_it():
     np.testing.assert_allclose(part.data, first.lh_data[silent, 50:])
 
 
+def test_trials_that_would_give_nan_connectivity_are_announced(capsys):
+    case, fit = _fitted()
+    stc = fit.apply(case.epochs[:1], verbose="info")[0]
+    silent = ~stc.data.any(axis=1)
+    assert f"no source at {silent.sum()} locations. mne-conn" in capsys.readouterr().out
+    label = mne.Label(stc.lh_vertno[silent[: len(stc.lh_vertno)]], hemi="lh")
+    with pytest.warns(mb.BayesInvWarning, match="no source in label.*gives NaN"):
+        fit.apply(case.epochs[:1], label=label)
+    fit.apply(case.epochs[:1], spread=0.02, verbose="info")
+    assert "no source" not in capsys.readouterr().out
+
+
 def test_a_distributed_estimate_stays_as_it_is():
     case, _ = _fitted()
     fit = mb.make_beamformer(case.epochs, case.forward, case.noise_cov)

@@ -1,6 +1,7 @@
 import shutil
 from functools import cache
 
+import joblib
 import mne
 import numpy as np
 import pytest
@@ -102,6 +103,16 @@ def test_files_epochs_and_names_give_the_same(tmp_path):
     contrast = mb.compare_conditions(fits, data, ("<strong>", "weak"), **QUICK)
     expected = _contrast().values
     np.testing.assert_allclose(contrast.values, expected, atol=1e-5 * expected.max())
+
+
+def test_saved_fits_are_measured_by_workers(tmp_path):
+    _, data, case = _study()
+    jobs = {name: (two, case.forward, case.noise_cov) for name, two in data.items()}
+    fits = mb.fit_many(mb.make_champagne, jobs, out_dir=tmp_path)
+    with joblib.parallel_config("threading", n_jobs=2):
+        contrast = mb.compare_conditions(fits, data, (1, 0), **QUICK)
+    assert contrast.subjects == list(data)
+    np.testing.assert_allclose(contrast.values, _contrast().values, atol=1e-15)
 
 
 def test_subjects_are_morphed_by_mne(tmp_path):
