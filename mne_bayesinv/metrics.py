@@ -1,15 +1,14 @@
 """How far a source estimate lies from a known truth."""
 
-from itertools import islice
 from typing import Any
 
 import mne
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, sparse
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from .anatomy.geometry import strongest_peaks
 from .kernels.types import Array
 
 __all__ = [
@@ -166,22 +165,6 @@ def localization_error(
     paired = optimize.linear_sum_assignment(distances)
     errors[paired[0]] = distances[paired]
     return errors
-
-
-def strongest_peaks(
-    strength: Array, locations: Array, count: int, grid: Array
-) -> Array:
-    """Return the indices of a map's strongest local maxima, strongest first."""
-    steps = KDTree(grid).query(grid[:: max(len(grid) // 200, 1)], k=2)[0][:, 1]
-    radius = max(0.015, 1.5 * float(np.median(steps)))
-    order = np.argsort(-strength, kind="stable")[: np.count_nonzero(strength)]
-    tree = KDTree(locations[order])
-    peaks = (
-        index
-        for rank, index in enumerate(order)
-        if min(tree.query_ball_point(locations[index], radius)) == rank
-    )
-    return np.fromiter(islice(peaks, count), int)
 
 
 def peak_localization_error(

@@ -3,15 +3,18 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from importlib.util import find_spec
 from itertools import chain
-from typing import Any
 
 import matplotlib.pyplot as plt
 import mne
+import numpy as np
 
 from .anatomy.subject import Anatomy
 from .inverse.description import summary
+from .inverse.findings import Findings, find
 from .inverse.fitted import BayesianInverse
+from .kernels.types import Array
 from .utils.checks import check_type, warn
 from .utils.types import Estimate, PathLike
 from .viz import (
@@ -23,22 +26,26 @@ from .viz import (
     priors,
     temporal_covariance,
 )
-from .viz import findings as found
 from .viz.cortex import has_cortex
 from .viz.diagnostics import plot_cost, plot_fit, plot_noise
+from .viz.fields import draw_fields, peak_samples
+from .viz.findings import anatomy_of, source_rows, variance_explained
 from .viz.items import Item, as_html
-from .viz.maps import draw_sources
+from .viz.maps import draw_latencies, draw_sources
+from .viz.paint import FAINTEST
 from .viz.scene import scene_items
+from .viz.slices import has_slices
 from .viz.style import finish
 from .viz.time_courses import draw_time_courses
 
 _LEVEL = 0.9
 _N_TIME_COURSES = 6
+_FEWEST_LATENCIES = 3
 
 
 def add_to_report(
     report: mne.Report,
-    inverse: Any,
+    inverse: object,
     evoked: mne.Evoked | Sequence[mne.Evoked] | None = None,
     *,
     src: mne.SourceSpaces | mne.Forward | None = None,
@@ -50,9 +57,10 @@ def add_to_report(
 ) -> None:
     """Add a fit, or another result of this package, to an MNE report.
 
-    A fit gets its warnings, a summary with the variance explained, a table of sources,
-    the figures of :mod:`mne_bayesinv.viz`, and MNE's 3-D view if there is a backend.
-    All that is one entry of the report, so it is replaced and removed as a whole.
+    A fit gets its warnings, a summary, a table of sources, the figures of
+    :mod:`mne_bayesinv.viz`, MNE's 3-D view if there is a backend, and a methods
+    paragraph. All that is one entry of the report, so it is replaced and removed as a
+    whole.
 
     Parameters
     ----------
@@ -83,17 +91,15 @@ def add_to_report(
     mne.Report(verbose="error").add_html("", "tags", tags=tags)  # fail before drawing
     folder = report.subjects_dir if subjects_dir is None else subjects_dir
     if isinstance(inverse, BayesianInverse):
-        averages: list[Any]
-        averages = list(evoked) if isinstance(evoked, list | tuple) else [evoked]
-        for average in averages or [None]:
-            found.check_pair(inverse, average)
-        anatomy = found.anatomy_of(inverse, folder)
+        findings, anatomy = find(inverse, evoked, _LEVEL), anatomy_of(inverse, folder)
         # A missing subject has had its one warning.
         folder = anatomy.folder and anatomy.folder.parent
         items: Iterator[Item] = chain(
-            _fit_items(inverse, averages, anatomy), _topic_items(inverse, folder)
+            _fit_items(findings, anatomy),
+            _topic_items(inverse, folder),
+            [Item("Methods", inverse.describe())],
         )
-        conditions = ", ".join(filter(None, (one.comment for one in averages)))
+        conditions = ", ".join(filter(None, (one.comment for one in findings.averages)))
         default = ": ".join(filter(None, [inverse.method, conditions]))
     elif isinstance(inverse, Estimate):
         items = groups.map_items(groups.map_of(inverse, src, folder))
@@ -114,7 +120,7 @@ def add_to_report(
     report.add_html("".join(parts), title, tags=tags, section=section, replace=replace)
 
 
-def _topic_items(result: Any, subjects_dir: PathLike | None) -> Iterator[Item]:
+def _topic_items(result: object, subjects_dir: PathLike | None) -> Iterator[Item]:
     """Yield what the modules of ``viz`` have to show for a result."""
     yield from connectivity.report_items(result)
     yield from evidence_map.report_items(result, subjects_dir)
@@ -125,16 +131,29 @@ def _topic_items(result: Any, subjects_dir: PathLike | None) -> Iterator[Item]:
     yield from temporal_covariance.report_items(result)
 
 
-def _fit_items(
-    inverse: BayesianInverse, averages: list[mne.Evoked], anatomy: Anatomy
-) -> Iterator[Item]:
+def _fit_items(findings: Findings, anatomy: Anatomy) -> Iterator[Item]:
+    inverse = findings.inverse
     if inverse.warnings:
         yield Item("Warnings", [{"The fit warned": text} for text in inverse.warnings])
     yield Item("Summary", [summary(inverse)])
-    for evoked in averages:
-        for item in _average_items(inverse, evoked, anatomy):
-            name = f"{item.title}: {evoked.comment}"
-            yield replace(item, title=name) if len(averages) > 1 else item
+    yield Item(
+        "Data",
+        [_about_data(inverse, evoked) for evoked in findings.averages],
+        "Of the whitened data within the window of the fit. Noise is not to be "
+        "explained, so even a right fit of few trials has a low share.",
+    )
+    if findings.found:
+        yield Item("Sources", source_rows(findings, anatomy), _about_table(findings))
+        yield from _map_items(findings, anatomy)
+        yield from scene_items(findings, anatomy)
+        figure = draw_time_courses(findings, anatomy, _N_TIME_COURSES, _LEVEL)
+        yield Item("Time courses", finish(figure, False), _about_bands(findings))
+    else:
+        yield Item("Sources", "No source was found.")
+    for index, name in enumerate(findings.conditions):
+        for item in _condition_items(findings, anatomy, index):
+            several = len(findings.averages) > 1
+            yield replace(item, title=f"{item.title}: {name}") if several else item
     yield Item(
         "Noise",
         plot_noise(inverse, show=False),
@@ -144,36 +163,67 @@ def _fit_items(
         yield Item("Cost", plot_cost(inverse, show=False))
 
 
-def _average_items(
-    inverse: BayesianInverse, evoked: mne.Evoked, anatomy: Anatomy
-) -> Iterator[Item]:
-    findings = found.find(inverse, evoked)
-    regions = found.regions_of(findings, _LEVEL)
+def _about_data(inverse: BayesianInverse, evoked: mne.Evoked) -> dict[str, str]:
     explained = "undefined: the method's output is no model of the data"
     with suppress(NotImplementedError):
-        explained = f"{found.variance_explained(inverse, evoked):.1%}"
+        explained = f"{variance_explained(inverse, evoked):.1%}"
     facts = {"Condition": evoked.comment or "", "Trials": f"{evoked.nave:g}"}
-    yield Item(
-        "Data",
-        [{**facts, "Variance explained": explained}],
-        "Of the whitened data within the window of the fit. Noise is not to be "
-        "explained, so even a right fit of few trials has a low share.",
-    )
-    if len(findings.locations):
-        yield Item(
-            "Sources" if findings.focal else "Strongest peaks",
-            found.source_rows(findings, anatomy, regions),
-            "In order of RMS amplitude within the window of the fit.",
+    return facts | {"Variance explained": explained}
+
+
+def _about_table(findings: Findings) -> str:
+    text = "A source has the same number in every table and figure."
+    if findings.distributed is not None:
+        text += (
+            " A peak is a local maximum of a distributed estimate, and no source of "
+            "its own: its amplitude is that of one location."
         )
-        yield from _map_items(findings, anatomy, regions)
-        yield from scene_items(findings, anatomy)
-        figure = draw_time_courses(findings, anatomy, _N_TIME_COURSES, _LEVEL)
+    return text
+
+
+def _map_items(findings: Findings, anatomy: Anatomy) -> Iterator[Item]:
+    caption = "Over the whole window of the fit."
+    if any(source.region for source in findings.found):
+        caption += f" Shaded: {_LEVEL:.0%} credible regions."
+    mni = anatomy.mri_to_mni is not None
+    views = {"auto": "Glass brain" if mni else "Head frame"}
+    if has_cortex(findings.sources, anatomy):
+        views["cortex"] = "Cortex"
+    if has_slices(anatomy):
+        views["slices"] = "MRI slices"
+    for view, title in views.items():
+        try:
+            figure = draw_sources(findings, anatomy, view)
+        except ImportError as error:
+            if view == "auto":
+                warn(f"The report shows the head frame. {error}")
+                figure = draw_sources(findings, anatomy, "head")
+                yield Item("Head frame", finish(figure, False), f"{caption} {error}")
+        else:
+            arrows = " Arrows show the current at its peak." * (view == "slices")
+            yield Item(title, finish(figure, False), caption + arrows)
+
+
+def _condition_items(
+    findings: Findings, anatomy: Anatomy, index: int
+) -> Iterator[Item]:
+    inverse, evoked = findings.inverse, findings.averages[index]
+    samples = peak_samples(findings, index)
+    if findings.found:
+        times = _several_samples(findings.windows[index], samples)
+        view = "auto" if find_spec("nilearn") else "head"
         yield Item(
-            "Time courses", finish(figure, False), _about_bands(findings, evoked)
+            "Maps by latency",
+            finish(draw_latencies(findings, anatomy, view, index, times), False),
+            f"On one scale. What is below {FAINTEST:.0%} of the maximum is not shown.",
         )
-    else:
-        yield Item("Sources", "No source was found.")
     with suppress(NotImplementedError):
+        yield Item(
+            "Field maps",
+            finish(draw_fields(inverse, evoked, samples), False),
+            "At the peaks of the strongest sources. A pattern in the residual is "
+            "activity that the fit has missed.",
+        )
         yield Item(
             "Data, fit and residual",
             plot_fit(inverse, evoked, show=False),
@@ -181,37 +231,25 @@ def _average_items(
         )
 
 
-def _map_items(
-    findings: found.Findings, anatomy: Anatomy, regions: found.Regions
-) -> Iterator[Item]:
-    caption = f"Shaded: {_LEVEL:.0%} credible regions." if regions else ""
-    mni = anatomy.mri_to_mni is not None
-    views = {"auto": "Glass brain" if mni else "Head frame"}
-    if has_cortex(findings.sources, anatomy):
-        views["cortex"] = "Cortex"
-    for view, title in views.items():
-        try:
-            figure = draw_sources(findings, anatomy, regions, view)
-        except ImportError as error:
-            if view == "auto":
-                warn(f"{error} The report shows the head frame instead.")
-                figure = draw_sources(findings, anatomy, regions, "head")
-                yield Item("Head frame", finish(figure, False), f"{caption} {error}")
-        else:
-            yield Item(title, finish(figure, False), caption)
+def _several_samples(window: slice, peaks: Array) -> Array:
+    """Return the peaks, with the samples farthest from them if they are too few."""
+    samples, inner = list(peaks), np.linspace(window.start, window.stop - 1, 9)[1:-1]
+    while len(samples) < _FEWEST_LATENCIES:
+        gaps = np.abs(inner[:, None] - samples).min(axis=1)
+        samples.append(round(inner[gaps.argmax()]))
+    return np.unique(samples)
 
 
-def _about_bands(findings: found.Findings, evoked: mne.Evoked) -> str:
-    text = (
-        "Along each source's dominant orientation; grey lies outside the fit's window."
-    )
-    if findings.spreads is not None:
+def _about_bands(findings: Findings) -> str:
+    text = "Along each source's dominant orientation. Grey is outside the window."
+    kinds = {source.kind for source in findings.found if source.spreads is not None}
+    if kinds - {"peak"}:
+        text += f" A source's band holds {_LEVEL:.0%} of its posterior."
+        if any(one.nave != findings.inverse.nave for one in findings.averages):
+            text += f" It is that of the fitted data (nave {findings.inverse.nave:g})."
+    if "peak" in kinds:
         text += (
-            f" Bands hold {_LEVEL:.0%} of the posterior, taking positions and "
-            "variances as known."
+            f" A peak's band holds {_LEVEL:.0%} of the noise that passes the filter. "
+            "It says how well the curve would repeat, not where its source is."
         )
-        if evoked.nave != findings.inverse.nave:
-            text += (
-                f" They are those of the fitted data (nave {findings.inverse.nave:g})."
-            )
     return text

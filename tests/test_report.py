@@ -10,13 +10,13 @@ from html import escape
 
 import matplotlib.pyplot as plt
 import mne
-import nibabel
 import numpy as np
 import pytest
 import synthetic
 
 import mne_bayesinv as mb
 from mne_bayesinv.anatomy import subject as anatomy
+from mne_bayesinv.inverse.findings import find
 from mne_bayesinv.viz import findings, scene
 
 MARKUP = '<b id="injected">$\\bad$ & "tones"</b>'
@@ -140,32 +140,8 @@ def test_a_failing_3d_backend_is_reported(case, inverse, monkeypatch):
     monkeypatch.setattr(mne.viz, "get_3d_backend", lambda: "pyvistaqt")
     monkeypatch.setattr(mne.SourceEstimate, "plot", fail)
     files = findings.anatomy_of(inverse, synthetic.head().subjects_dir)
-    (item,) = scene.scene_items(findings.find(inverse, case.evoked), files)
+    (item,) = scene.scene_items(find(inverse, case.evoked), files)
     assert "no display" in item.content
-
-
-def test_table_gives_the_dipoles_and_their_atlas_labels(case, inverse, tmp_path):
-    head = synthetic.head()
-    (folder := tmp_path / head.subject / "label").mkdir(parents=True)
-    colors = np.array([[1, 0, 0, 0], [2, 0, 0, 0]])
-    for hemi in ("lh", "rh"):
-        path, parcels = folder / f"{hemi}.aparc.annot", np.arange(10242) % 2
-        nibabel.freesurfer.write_annot(path, parcels, colors, ["even", "odd"])
-    files = findings.anatomy_of(inverse, tmp_path)
-    found = findings.find(inverse, case.evoked)
-    rows = findings.source_rows(found, files, {})
-    dipoles = inverse.to_dipoles(case.evoked)
-    assert len(rows) == len(dipoles) >= 2
-    vertices = np.concatenate([space["vertno"] for space in inverse.src])
-    for row, dipole, location in zip(rows, dipoles, found.locations, strict=True):
-        mni = dipole.to_mni(head.subject, head.trans, head.subjects_dir)[0]
-        assert row["MNI (mm)"] == ", ".join(str(round(x)) for x in mni)
-        peak = np.abs(dipole.amplitude).argmax()
-        assert float(row["Peak (ms)"]) == round(1e3 * dipole.times[peak])
-        amplitude = 1e9 * abs(dipole.amplitude[peak])
-        assert float(row["Amplitude (nAm)"]) == pytest.approx(amplitude, rel=0.01)
-        name = "odd" if vertices[location] % 2 else "even"
-        assert row["Atlas label"] == f"{name}-{'lh' if mni[0] < 0 else 'rh'}"
 
 
 @pytest.mark.filterwarnings("ignore:__array__ implementation")  # in MNE

@@ -6,6 +6,7 @@ volume structures) are never connected to each other.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 
 import mne
 import numpy as np
@@ -70,6 +71,31 @@ def spacing(src: mne.SourceSpaces) -> float:
     ends = positions(src)[np.array(adjacency(src).nonzero())]
     lengths = np.linalg.norm(ends[0] - ends[1], axis=1)
     return float(np.median(lengths)) if len(lengths) else 0.0
+
+
+def grid_step(points: Array) -> float:
+    """Return the median distance to the nearest neighbour; infinite for one point.
+
+    This serves bare points, in any unit. On a folded surface it is below ``spacing``,
+    which looks only along the surface.
+    """
+    some = points[:: max(len(points) // 200, 1)]
+    return float(np.median(KDTree(points).query(some, k=2)[0][:, 1]))
+
+
+def strongest_peaks(
+    strength: Array, locations: Array, count: int, grid: Array
+) -> Array:
+    """Return the indices of a map's strongest local maxima, strongest first."""
+    radius = max(0.015, 1.5 * grid_step(grid))
+    order = np.argsort(-strength, kind="stable")[: np.count_nonzero(strength)]
+    tree = KDTree(locations[order])
+    peaks = (
+        index
+        for rank, index in enumerate(order)
+        if min(tree.query_ball_point(locations[index], radius)) == rank
+    )
+    return np.fromiter(islice(peaks, count), int)
 
 
 def distances(

@@ -11,11 +11,13 @@ from scipy.spatial.distance import cdist
 
 import mne_bayesinv
 
+from ..inverse.findings import find
 from ..kernels.types import Array
 from ..simulation import simulate, template_head
-from ..viz.findings import coordinates, find
+from ..viz.findings import coordinates
 from .arguments import PROGRAM
-from .output import print_table, report_path, staged, write_report
+from .console import Console
+from .output import report_path, staged, write_report
 
 # Near the left and right auditory cortex and the left hand area; head frame, m.
 _PLACES = [[-0.05, 0.005, 0.055], [0.05, 0.01, 0.055], [-0.038, 0.015, 0.1]]
@@ -45,24 +47,23 @@ def comparison(true: Array, found: Array) -> list[dict[str, str]]:
     ]
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace, console: Console) -> None:
     """Simulate, localise, compare, and write a report."""
     target = report_path(options.report, _default_report(options.overwrite))
-    with staged([target], options.overwrite) as folder:
-        print("Building the template head (kept for later runs) ...", flush=True)
+    with staged([target], options.overwrite, console) as folder:
+        console.step("Building the template head, which is kept for later runs")
         head = template_head("neuromag", "oct5" if find_spec("nilearn") else 10)
         sim = simulate(head, _PLACES, snr_db=0, off_grid=True)
-        print(
+        console.results.append(
             f"Simulated {len(_PLACES)} sources at 0 dB on {len(head.info.ch_names)} "
             f"MEG channels, between the {head.forward['nsource']} source locations."
         )
         make = getattr(mne_bayesinv, f"make_{options.method}")
         inverse = make(sim.evoked, head.forward, sim.noise_cov)
-        findings = find(inverse, sim.evoked)
-        print(f"{inverse!r}\n")
-        found = findings.sources.positions[findings.locations]
-        print_table(comparison(sim.positions, found))
-        print(flush=True)
+        found = [source.position for source in find(inverse, sim.evoked, None).found]
+        console.results.append(repr(inverse))
+        console.table(comparison(sim.positions, np.reshape(found, (-1, 3))))
+        console.step("Drawing the report")
         title = f"{PROGRAM} demo"
         write_report(
             folder / target.name, title, inverse, [sim.evoked], head.subjects_dir

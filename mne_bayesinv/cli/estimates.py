@@ -4,16 +4,18 @@ import argparse
 import os
 import re
 from pathlib import Path
-from typing import Any
 
 import mne
 
 from ..adapter.sources import Sources
+from ..utils.types import Estimate
 
 
 def output_stem(options: argparse.Namespace, method: str) -> Path:
     """Return the path with which the output files begin."""
-    name = re.sub(r"([-_](ave|epo))?\.fif(\.gz)?$", "", options.data.name)
+    name = re.sub(
+        r"([-_](ave|epo))?\.(fif(\.gz)?|set|mat|mff|avr|mul)$", "", options.data.name
+    )
     out = Path(options.out or ".").expanduser()
     if out.is_dir() or options.out.endswith(("/", os.sep)):
         return out / f"{name}-{method}"
@@ -45,7 +47,7 @@ def estimate_paths(folder: Path, names: list[str], sources: Sources) -> list[Pat
     return [folder / (name + end) for name in names for end in _endings(sources)]
 
 
-def write_estimate(stc: Any, sources: Sources, stem: Path) -> None:
+def write_estimate(stc: Estimate, sources: Sources, stem: Path) -> None:
     """Save an estimate in MNE's format, and its volume part as NIfTI too."""
     first, *rest = _endings(sources)
     if sources.kind == "surface":

@@ -1,18 +1,25 @@
 """Writing a command's files, all or none, and printing its tables."""
 
+import csv
 import os
+import re
 import shutil
 import tempfile
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
 import mne
+import numpy as np
 
+from ..exceptions import BayesInvWarning
+from ..inverse.table import COLUMNS
 from ..report import add_to_report
 from ..utils.storage import atomic_target
 from ..utils.types import PathLike
+from ..viz.alignment import plot_alignment
+from .console import Console
 
 
 def report_path(given: Path | None, default: Path) -> Path:
@@ -34,7 +41,9 @@ def _check_target(path: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def staged(targets: Sequence[Path], overwrite: bool) -> Iterator[Path]:
+def staged(
+    targets: Sequence[Path], overwrite: bool, console: Console
+) -> Iterator[Path]:
     """Check the targets, and yield a folder in which to write files of their names.
 
     They reach their places only if nothing fails.
@@ -47,26 +56,41 @@ def staged(targets: Sequence[Path], overwrite: bool) -> Iterator[Path]:
             path.parent.mkdir(parents=True, exist_ok=True)
             partial = moves.enter_context(atomic_target(path, overwrite))
             shutil.move(Path(folder) / path.name, partial)
-    for path in targets:
-        print(f"Wrote {path.absolute()}")
+    console.results += [f"Wrote {path.absolute()}" for path in targets]
 
 
 def write_report(
     path: Path,
     title: str,
-    result: Any,
+    result: object,
     averages: list[mne.Evoked] | None,
     subjects_dir: PathLike | None,
+    on_template: mne.Info | None = None,
 ) -> None:
-    """Save a report of one result."""
+    """Save a report of one result, and of how its sensors lie on the template."""
     report = mne.Report(title=title)
     add_to_report(report, result, averages, subjects_dir=subjects_dir)
+    if on_template is not None:
+        with warnings.catch_warnings(action="ignore", category=BayesInvWarning):
+            figure = plot_alignment(on_template, show=False)  # it has warned already
+        report.add_figure(figure, "Alignment with the template")
     report.save(path, open_browser=False)
 
 
-def print_table(rows: Sequence[Mapping[str, str]]) -> None:
-    """Print rows under their keys, in columns."""
-    lines = [list(rows[0]), *(list(row.values()) for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print("  ".join(map(str.rjust, line, widths)))
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}" if np.isfinite(value) else "n/a"
+    if isinstance(value, dict):
+        value = "; ".join(f"{name} {chance:g}" for name, chance in value.items())
+    text = " ".join(str(value).split())
+    # A spreadsheet would run "=A1" as a formula, and turn "1/2" or "007" into others.
+    altered = re.match(r"[=+@-]|0\d|\d+[-/:.,eE][\d/:.,-]+$", text)
+    return f"'{text}" if altered else text
+
+
+def write_table(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
+    """Save the table of sources as tab-separated values."""
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream, delimiter="\t", lineterminator="\n")
+        writer.writerow(COLUMNS)
+        writer.writerows([_cell(row[column]) for column in COLUMNS] for row in rows)

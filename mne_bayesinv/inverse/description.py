@@ -6,7 +6,7 @@ from typing import Any
 
 def summary(inverse: Any) -> dict[str, str]:
     """Return the main facts of a fit, by heading."""
-    model, evidence = inverse._model, inverse.log_evidence
+    model = inverse._model
     state = "converged" if inverse.converged else "not converged"
     if len(inverse.cost):
         state += f" after {len(inverse.cost)} iterations"
@@ -20,9 +20,6 @@ def summary(inverse: Any) -> dict[str, str]:
         "Window": f"{round(1e3 * inverse.tmin)} to {round(1e3 * inverse.tmax)} ms",
         "Fit": state,
         "Units": inverse.units,
-        "Log evidence": "none for this method"
-        if evidence is None
-        else f"{evidence:.1f}",
     }
 
 

@@ -51,6 +51,7 @@ class Model:
     location_posteriors: dict[int, tuple[Array, Array]] | None = None
     data_digest: DataDigest | None = None  # for compare_models
     mixture_prior: MixturePrior | None = None  # for source_energy
+    settings: dict[str, str] | None = None  # the arguments and versions, for describe
 
     def components(
         self, data: Array, times: Array, sfreq: float, keep: Array | slice = slice(None)

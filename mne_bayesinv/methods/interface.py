@@ -4,6 +4,8 @@ import inspect
 import re
 import textwrap
 from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import mne
@@ -12,6 +14,7 @@ from ..adapter.output import make_request
 from ..adapter.recording import Instance, parts_of
 from ..adapter.sources import read_sources
 from ..inverse.fitted import BayesianInverse
+from ..inverse.paragraph import record_settings
 from ..utils.threads import ONE_SCIPY_THREAD
 from ..utils.types import NoiseCov
 
@@ -48,8 +51,19 @@ def fitting_function(function: _Function) -> _Function:
     text = inspect.cleandoc(function.__doc__ or "")
     for mark, entry in _SHARED.items():
         text = text.replace(mark, entry)
+
+    @wraps(function)
+    def fit(*args: Any, **options: Any) -> Any:
+        result = logged(*args, **options)
+        for one in result if isinstance(result, list) else [result]:
+            if isinstance(one, BayesianInverse):
+                settings = record_settings(function, args, options)
+                one._model = replace(one._model, settings=settings)
+        return result
+
     function.__doc__ = None  # MNE's decorator would read a percent sign as a format
-    wrapped = ONE_SCIPY_THREAD(mne.verbose(function))
+    logged = mne.verbose(function)
+    wrapped = ONE_SCIPY_THREAD(fit)
     wrapped.__doc__ = text
     return cast(_Function, wrapped)
 

@@ -224,5 +224,5 @@ class GroupContrast:
             centre's ``mni_x``, ``mni_y`` and ``mni_z`` (mm) and its atlas ``label``.
             Coordinates are NaN and labels empty where the subject's files lack them.
         """
-        pandas = require("pandas", "viz", "A data frame")
+        pandas = require("pandas", None, "A data frame")
         return pandas.DataFrame(self._columns(alpha, self._anatomy(subjects_dir)))

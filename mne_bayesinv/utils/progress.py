@@ -1,12 +1,26 @@
 """Progress bars that follow MNE's log level."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
 from mne.utils import logger
 from tqdm import tqdm
+
+_ALWAYS = ContextVar("always", default=False)
+
+
+@contextmanager
+def always_shown(shown: bool) -> Iterator[None]:
+    """Show the bars at any log level, as the command does on a terminal."""
+    token = _ALWAYS.set(shown)
+    try:
+        yield
+    finally:
+        _ALWAYS.reset(token)
 
 
 def progress(
@@ -23,7 +37,7 @@ def progress(
         total=total,
         delay=delay,
         leave=False,
-        disable=not logger.isEnabledFor(logging.INFO),
+        disable=not (_ALWAYS.get() or logger.isEnabledFor(logging.INFO)),
     )
 
 

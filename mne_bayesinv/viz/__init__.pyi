@@ -4,6 +4,7 @@ from .connectivity import plot_connectivity_map as plot_connectivity_map
 from .diagnostics import plot_cost as plot_cost
 from .diagnostics import plot_fit as plot_fit
 from .diagnostics import plot_noise as plot_noise
+from .fields import plot_field_maps as plot_field_maps
 from .maps import plot_sources as plot_sources
 from .noise_models import plot_noise_model as plot_noise_model
 from .power_changes import plot_dual_state as plot_dual_state

@@ -111,7 +111,6 @@ def _draw_side(
     colors: Array,
     side: int,
     marks: Sequence[Mark],
-    filled: bool,
 ) -> None:
     """Draw a hemisphere from the right (side 1) or the left (-1), far parts first."""
     points, triangles = surface.points, surface.triangles
@@ -131,7 +130,7 @@ def _draw_side(
         around = points[np.linalg.norm(flat - flat[vertex], axis=1) < 5, 0]
         middle = (around.min() + around.max()) / 2
         if vertex >= 0 and (points[vertex, 0] >= middle) == (side > 0):
-            draw_mark(ax, flat[vertex], mark, filled)
+            draw_mark(ax, flat[vertex], mark)
 
 
 def draw_cortex(
@@ -171,7 +170,7 @@ def draw_cortex(
         for ax, side, aspect in zip(
             column, (outer, -outer), ("lateral", "medial"), strict=True
         ):
-            _draw_side(ax, surface, colors, side, marks, values is None)
+            _draw_side(ax, surface, colors, side, marks)
             ax.set_title(f"{name}, {aspect}")
             ax.set_axis_off()
     if scale is not None:

@@ -3,13 +3,17 @@
 import mne
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ..adapter.channels import channel_types, row_indices
+from ..inverse.findings import fit_window
 from ..inverse.fitted import BayesianInverse
 from ..kernels.types import Array
-from .findings import check_inverse, check_pair, fit_window, whitened
+from .fields import sensor_map
+from .findings import check_inverse, check_pair, whitened
 from .style import COLORS, SENSOR_UNITS, WIDTH, finish, subplots
 from .time_courses import time_axis
 
@@ -77,18 +81,12 @@ def _plain_log_ticks(ax: Axes) -> None:
 
 def _sensor_map(ax: Axes, values: Array, info: mne.Info, unit: str) -> None:
     """Draw one value a channel on the head, or in a row if they have no layout."""
-    limits = (0, values.max())
-    try:
-        with mne.use_log_level("error"):
-            image, _ = mne.viz.plot_topomap(
-                values, info, axes=ax, cmap="Reds", vlim=limits, contours=0, show=False
-            )
-    except (ValueError, RuntimeError):
-        ax.clear()
-        ax.plot(values, ".", color=COLORS[0])
-        ax.set(xlabel="Channel", ylabel=f"SD ({unit})", ylim=(0, 1.1 * limits[1]))
+    scale = ScalarMappable(Normalize(0, values.max()), "Reds")
+    if sensor_map(ax, values, info, scale):
+        ax.figure.colorbar(scale, ax=ax, shrink=0.75, label=f"SD ({unit})")
     else:
-        ax.figure.colorbar(image, ax=ax, shrink=0.75, label=f"SD ({unit})")
+        ax.plot(values, ".", color=COLORS[0])
+        ax.set(xlabel="Channel", ylabel=f"SD ({unit})", ylim=(0, 1.1 * values.max()))
 
 
 def plot_noise(inverse: BayesianInverse, *, show: bool = True) -> Figure:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from ..adapter.sources import Sources, sources_of
 from ..anatomy.subject import Anatomy, find_anatomy
+from ..inverse.table import source_units
 from ..kernels.types import Array
 from ..stats.clusters import Cluster, GroupContrast
 from ..utils.types import Estimate, PathLike
@@ -16,7 +17,7 @@ from .cortex import draw_cortex, has_cortex
 from .items import Item
 from .paint import Mark, color_of
 from .projections import draw_map
-from .style import COLORS, WIDTH, finish, plain, source_units, subplots
+from .style import COLORS, WIDTH, finish, plain, subplots
 
 _MOST_PANELS = 4
 

@@ -1,9 +1,4 @@
-"""The parts of a report.
-
-A module of this package joins the report by defining ``report_items(result)``, which
-yields the items for the results that it knows and nothing for any other. It gets the
-folder of subjects too if it has a parameter ``subjects_dir``.
-"""
+"""The parts of a report."""
 
 import base64
 import io
@@ -60,7 +55,7 @@ def as_html(item: Item, vector: bool = False) -> str:
     if isinstance(item.content, Figure):
         body = _image(item.content, item.title, vector)
     elif isinstance(item.content, str):
-        body = f"<p>{escape(item.content)}</p>"
+        body = "".join(f"<p>{escape(x)}</p>" for x in item.content.split("\n\n"))
     else:
         body = _table(item.content)
     if item.caption:

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patheffects import withStroke
-from scipy.spatial import KDTree
 
+from ..anatomy.geometry import grid_step
 from ..inverse.regions import CredibleRegion
 from ..kernels.types import Array
 from .style import COLORS, plain
@@ -27,6 +27,7 @@ class Mark:
     location: int
     size: float  # its amplitude over the strongest one's
     region: CredibleRegion | None = None
+    disc: bool = False  # a source of its own, and not a peak of the map
 
 
 def color_of(rank: int) -> str:
@@ -54,11 +55,10 @@ def add_colorbar(axes: Any, scale: ScalarMappable, label: str) -> None:
 
 def spacing_of(points: Array) -> float:
     """Return the usual distance between neighbouring points; at most 15 (mm)."""
-    steps = KDTree(points).query(points[:: max(len(points) // 500, 1)], k=2)[0][:, 1]
-    return min(float(np.median(steps)), 15.0)
+    return min(grid_step(points), 15.0)
 
 
-def draw_mark(ax: Axes, point: Array, mark: Mark, filled: bool) -> None:
+def draw_mark(ax: Axes, point: Array, mark: Mark) -> None:
     """Draw a source as a disc whose area grows with amplitude, or a peak as a ring."""
     numbered, color = mark.rank < len(COLORS), color_of(mark.rank)
     layer: dict[str, Any] = {
@@ -66,7 +66,7 @@ def draw_mark(ax: Axes, point: Array, mark: Mark, filled: bool) -> None:
         "clip_on": False,
         "in_layout": False,
     }
-    if filled:
+    if mark.disc:
         area = (45 if numbered else 8) + 60 * mark.size
         ax.scatter(
             point[0],
@@ -90,7 +90,7 @@ def draw_mark(ax: Axes, point: Array, mark: Mark, filled: bool) -> None:
         )
         halo = [withStroke(linewidth=2, foreground="white")]
         look = {"color": "k", "xytext": (6, 5), "path_effects": halo}
-    if numbered:
+    if numbered or not mark.disc:
         ax.annotate(
             str(mark.rank + 1),
             (point[0], point[1]),

@@ -136,7 +136,7 @@ def draw_map(
                 if mark.rank in fillings:
                     inside, gap = fillings[mark.rank]
                     _patch(ax, place(inside)[:, shown], gap, color_of(mark.rank), 0.25)
-                draw_mark(ax, flat[mark.location], mark, filled=values is None)
+                draw_mark(ax, flat[mark.location], mark)
     if scale is not None:
         add_colorbar(axes, scale, label)
     return figure

@@ -1,23 +1,25 @@
 """MNE's own 3-D view of an estimate, where there is a backend for it."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import mne
 import numpy as np
 
 from ..anatomy.subject import Anatomy
-from .findings import Findings
+from ..inverse.findings import Findings
+from ..inverse.table import source_units
+from ..kernels.types import Array
 from .items import Item
-from .style import WIDTH, source_units, subplots
+from .style import WIDTH, subplots
 
 _TITLE = "3-D view"
 
 
-def _screenshot(findings: Findings, anatomy: Anatomy) -> Any:
+def _screenshot(findings: Findings, anatomy: Anatomy) -> Array:
     assert anatomy.folder is not None
     sources, (scale, _) = findings.sources, source_units(findings.inverse.units)
-    values = scale * findings.strength
+    stc = findings.inverse.apply(findings.averages[0])
+    values = scale * np.sqrt(np.mean(stc.data[:, findings.windows[0]] ** 2, axis=1))
     stc, top = sources.estimate(values[:, None]), values.max()
     options = {
         "subjects_dir": anatomy.folder.parent,
@@ -49,7 +51,7 @@ def _screenshot(findings: Findings, anatomy: Anatomy) -> Any:
 
 def scene_items(findings: Findings, anatomy: Anatomy) -> Iterator[Item]:
     """Yield a picture from MNE's 3-D backend, if there is one and a cortex for it."""
-    if not (findings.strength.any() and anatomy.file("surf/lh.white")):
+    if not (findings.found and anatomy.file("surf/lh.white")):
         return
     try:
         with mne.use_log_level("error"):
@@ -63,4 +65,5 @@ def scene_items(findings: Findings, anatomy: Anatomy) -> Iterator[Item]:
     ax.imshow(picture)
     ax.set_axis_off()
     unit = source_units(findings.inverse.units)[1]
-    yield Item(_TITLE, figure, f"RMS amplitude ({unit}) over the window of the fit.")
+    name = findings.conditions[0]
+    yield Item(_TITLE, figure, f"RMS amplitude ({unit}) of {name} in the fit's window.")

@@ -49,8 +49,3 @@ def finish(figure: Figure, show: bool) -> Figure:
 def plain(text: object) -> str:
     """Keep Matplotlib from reading a user's text as mathematics."""
     return str(text).replace("$", r"\$")
-
-
-def source_units(units: str) -> tuple[float, str]:
-    """Return the factor and the unit with which estimates are shown."""
-    return (1e9, "nAm") if units == "A m" else (1.0, units)

@@ -150,7 +150,7 @@ def test_epochs_are_chosen_corrected_and_averaged():
         ([*FILES, "--report", "x-ave.fif", "--overwrite"], "must end in .html"),
         ([*FILES, "--report", "old.html"], "--overwrite"),
         ([*FILES, "--out", "old.html/y"], "not a folder"),
-        ([*FILES, "--subjects-dir", "absent"], "subjects_dir"),
+        ([*FILES, "--subjects-dir", "absent"], "--subjects-dir absent is not"),
     ],
 )
 def test_a_mistake_gets_one_line_and_changes_nothing(

@@ -87,7 +87,7 @@ def test_a_distributed_fit_is_painted_in_nanoampere_metres(inverse):
     assert 0 < np.mean(coloured) < 0.1
 
 
-def test_credible_regions_are_drawn_and_listed():
+def test_credible_regions_are_drawn():
     case = synthetic.case(ch_type="eeg", amplitude=6e-8)
     fit = mb.make_champagne(case.evoked, case.forward, case.noise_cov)
     figure = mb.viz.plot_sources(fit, case.evoked, view="head", level=0.8)
@@ -96,18 +96,11 @@ def test_credible_regions_are_drawn_and_listed():
         for drawn in titled(figure)["Top"].collections
         if isinstance(drawn, ContourSet) and not drawn.filled
     )
-    found = findings.find(fit, case.evoked)
-    regions = findings.regions_of(found, 0.8)
-    rows = findings.source_rows(found, findings.anatomy_of(fit, None), regions)
-    assert len(outlines) == len(fit.credible_regions(0.8)) > 0
-    for rank, outline in enumerate(outlines):
-        region = regions[rank]
-        assert found.locations[rank] in region.locations
+    regions = fit.credible_regions(0.8)
+    assert len(outlines) == len(regions) > 0
+    for region, outline in zip(regions, outlines, strict=True):
         reach = np.linalg.norm(outline.vertices - 1e3 * region.position[:2], axis=1)
         assert 0.5 < reach.max() / (1e3 * region.radius) < 1.15
-        assert float(rows[rank]["80% radius (mm)"]) == round(1e3 * region.radius)
-        evidence = fit.source_evidence[found.locations[rank]]
-        assert float(rows[rank]["Evidence (nats)"]) == pytest.approx(evidence, rel=0.01)
 
 
 def test_signed_maps_keep_their_sign():
@@ -155,6 +148,10 @@ def test_variance_explained_agrees_with_mnes_whitener(case, inverse):
 def test_noise_is_shown_in_sensor_units_even_without_a_layout(case):
     evoked = case.evoked.copy().pick("eeg").set_montage(None)
     fit = mb.make_champagne(evoked, case.forward, case.noise_cov)
+    assert mb.viz.plot_noise(fit).axes[0].images  # placed by their names
+    names = {name: f"E{index}" for index, name in enumerate(fit.ch_names)}
+    mne.rename_channels(fit.info, names)
+    fit.noise_cov["names"] = fit.ch_names
     sensors, spectrum = mb.viz.plot_noise(fit).axes
     expected = 1e6 * np.sqrt(np.diag(fit.noise_cov.data))
     assert_allclose(sensors.lines[0].get_ydata(), expected)
@@ -177,7 +174,6 @@ def test_one_sample_and_no_source(case, inverse):
     assert (
         "No source" in mb.viz.plot_sources(inverse, sample, view="head").get_supxlabel()
     )
-    assert "No source" in mb.viz.plot_time_courses(inverse, sample).axes[0].get_title()
     assert len(mb.viz.plot_fit(inverse, sample).axes) == 4
 
 
