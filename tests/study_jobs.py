@@ -1,8 +1,6 @@
 """Fitting functions that worker processes can import."""
 
 import os
-import time
-from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_info
@@ -16,16 +14,14 @@ def quick_fit(inst, forward, noise_cov=None, variance=1e-16):
     problem = prepare(inst, forward, noise_cov)
     pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
     prior = np.full(2, variance)
-    fit = from_prior(problem, "quick", np.array([3, 90]), prior, details=Details())
+    fit = from_prior(problem, "quick", np.array([3, 9]), prior, details=Details())
     fit.learned["threads"] = max(pool["num_threads"] for pool in pools)
     return fit
 
 
-def crashing_fit(inst, forward, noise_cov=None, *, folder):
-    """Ends its own process: always for nave 3, and the first time for nave 5."""
-    mark = Path(folder) / "crashed"
-    if inst.nave == 3 or (inst.nave == 5 and not mark.exists()):
+def crashing_fit(inst, forward, noise_cov=None, *, mark):
+    """Ends its own process the first time that it meets nave 5."""
+    if inst.nave == 5 and not mark.exists():
         mark.touch()
-        time.sleep(0.05)
         os._exit(1)
     return quick_fit(inst, forward, noise_cov)

@@ -2,8 +2,6 @@
 
 import copy
 import pickle
-import subprocess
-import sys
 import threading
 from functools import partial
 from types import SimpleNamespace
@@ -136,18 +134,11 @@ def test_an_image_counts_by_its_values_at_the_sources(job, tmp_path):
     assert digests[4:] == digests[:2]
 
 
-def test_it_is_the_same_in_another_process(job, tmp_path):
+def test_files_count_by_their_content(job, tmp_path):
     paths = [tmp_path / f"a-{kind}.fif" for kind in ("epo", "fwd", "cov")]
-    code = (
-        "import sys, mne_bayesinv as mb; "
-        "from mne_bayesinv.batch.fingerprint import job_digest; "
-        "from mne_bayesinv.batch.inputs import read_input; "
-        "print(job_digest(mb.make_reml, list(map(read_input, sys.argv[1:])), {}))"
-    )
-    for item, path in zip(job, paths, strict=True):
-        item.save(path)
-    expected = digest(*map(read_input, paths))
-    for item, path in zip(job, paths, strict=True):
-        item.save(path, overwrite=True)  # with new identifiers
-    printed = subprocess.check_output([sys.executable, "-c", code, *paths], text=True)
-    assert printed.strip() == expected != "None"
+    digests = []
+    for _ in range(2):
+        for item, path in zip(job, paths, strict=True):
+            item.save(path, overwrite=True)  # with new identifiers
+        digests.append(digest(*map(read_input, paths)))
+    assert digests[0] == digests[1] is not None

@@ -1,59 +1,64 @@
 import os
 import shutil
+import threading
 from functools import partial, wraps
 
 import joblib
 import mne
 import numpy as np
 import pytest
-import synthetic
 from joblib.externals.loky import get_reusable_executor
 from saved_fits import FOLDER, small_case
 from study_jobs import crashing_fit, quick_fit
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import mne_bayesinv as mb
+from mne_bayesinv.batch.workers import run_tasks
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _end_workers():
+    yield
+    get_reusable_executor(reuse=True).shutdown()
 
 
 def _jobs(*naves):
-    case = synthetic.case()
-    evokeds = [case.epochs[:nave].average() for nave in naves]
-    return [(evoked, case.forward, case.noise_cov) for evoked in evokeds]
+    epochs, forward, cov = small_case()
+    return [(epochs[:nave].average(), forward, cov) for nave in naves]
 
 
 @pytest.fixture
 def files(tmp_path):
-    case = synthetic.case()
-    forward, cov = tmp_path / "a-fwd.fif", tmp_path / "a-cov.fif"
-    case.forward.save(forward)
-    case.noise_cov.save(cov)
-    jobs = [(tmp_path / f"sub-{nave}-ave.fif", forward, cov) for nave in (1, 2, 3)]
+    epochs, forward, cov = small_case()
+    shared = tmp_path / "a-fwd.fif", tmp_path / "a-cov.fif"
+    forward.save(shared[0])
+    cov.save(shared[1])
+    jobs = [(tmp_path / f"sub-{nave}-ave.fif", *shared) for nave in (1, 2, 3)]
     for nave, job in enumerate(jobs, 1):
-        case.epochs[:nave].average().save(job[0])
+        epochs[:nave].average().save(job[0])
     return jobs
 
 
 def test_results_equal_single_fits_in_order():
-    jobs = _jobs(12, 6)
-    fits = mb.fit_many(mb.make_champagne, jobs, tmax=0.25)
+    jobs = _jobs(60, 30)
+    fits = mb.fit_many(mb.make_champagne, jobs, tmax=0.15)
     assert fits.names == ["job-000", "job-001"]
     for fit, job in zip(fits, jobs, strict=True):
-        expected = mb.make_champagne(*job, tmax=0.25).source_variance
+        expected = mb.make_champagne(*job, tmax=0.15).source_variance
         np.testing.assert_array_equal(fit.source_variance, expected)
     assert fits["job-001"] is fits[-1] is fits[1:][0]
 
 
 def test_every_kind_of_file_is_read(files, tmp_path):
-    case = synthetic.case()
-    case.epochs.save(tmp_path / "b-epo.fif")
-    case.raw().save(tmp_path / "c_raw.fif")
-    mne.write_evokeds(tmp_path / "d-ave.fif", [case.evoked, case.evoked])
+    epochs, forward, _ = small_case()
+    epochs.apply_baseline().save(tmp_path / "b-epo.fif")
+    raw = mne.io.RawArray(np.hstack(epochs.get_data()), epochs.info)
+    raw.save(tmp_path / "c_raw.fif")
+    mne.write_evokeds(tmp_path / "d-ave.fif", [epochs[:12].average()] * 2)
     (tmp_path / "plain.fif").write_bytes(files[1][0].read_bytes())
-    mb.noise.fit_factors(case.epochs).save(tmp_path / "noise.h5")
+    mb.noise.fit_factors(epochs, tmax=0).save(tmp_path / "noise.h5")
     names = ["b-epo.fif", "c_raw.fif", "d-ave.fif", "plain.fif"]
-    jobs = [
-        (str(tmp_path / name), case.forward, tmp_path / "noise.h5") for name in names
-    ]
+    jobs = [(str(tmp_path / name), forward, tmp_path / "noise.h5") for name in names]
     fits = mb.fit_many(quick_fit, jobs)
     assert fits.names == ["b", "c", "d", "plain"]
     assert [fit.nave for fit in fits] == [1, 1, 12, 2]
@@ -74,7 +79,7 @@ def test_only_changed_jobs_are_redone(files, tmp_path):
     assert run(files).reused == ["sub-1", "sub-2"]
     for path in files[0]:
         os.utime(path, (0, 0))
-    synthetic.case(seed=1).evoked.save(files[1][0], overwrite=True)
+    _jobs(12)[0][0].save(files[1][0], overwrite=True)
     saved = tmp_path / "out" / "sub-3-bayesinv.h5"
     saved.write_bytes(saved.read_bytes()[:1000])
     fits = run(files)
@@ -87,8 +92,7 @@ def test_only_changed_jobs_are_redone(files, tmp_path):
 
 @pytest.fixture(scope="module")
 def small():
-    epochs, forward, cov = small_case()
-    return epochs.average(), forward, cov
+    return _jobs(60)[0]
 
 
 def test_only_the_packages_own_functions_are_trusted(small, tmp_path):
@@ -122,12 +126,16 @@ def test_a_folder_of_format_version_1_is_brought_up_to_date(small, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
-@pytest.mark.parametrize("backend", ["sequential", "threading", "multiprocessing"])
+@pytest.mark.parametrize(
+    "backend", ["sequential", "threading", "multiprocessing", "loky"]
+)
 def test_every_backend_gives_the_same_fits(backend, small, tmp_path):
-    run = partial(mb.fit_many, mb.make_smap, [small, (1, 2), small], out_dir=tmp_path)
+    wrong = (threading.Lock(), 2)  # which cannot even be sent to another process
+    run = partial(mb.fit_many, mb.make_smap, [small, wrong, small], out_dir=tmp_path)
     with pytest.warns(mb.BayesInvWarning, match="'job-001' failed"):
         with joblib.parallel_config(backend=backend, n_jobs=2):
             fits = run()
+        # The digests of the workers are those of this process.
         assert run().reused == ["job-000", "job-002"]
     expected = mb.make_smap(*small).source_variance
     np.testing.assert_allclose(fits[2].source_variance, expected)
@@ -164,13 +172,11 @@ def test_threads_share_the_cores():
     assert [fit.threads for fit in fits] == [1] * 4
 
 
-def test_a_job_that_crashes_its_process_fails_alone(tmp_path):
-    try:
-        with pytest.warns(mb.BayesInvWarning, match="'job-001' failed.*Terminated"):
-            fits = mb.fit_many(crashing_fit, _jobs(1, 3, 4), n_jobs=2, folder=tmp_path)
-    finally:
-        get_reusable_executor().shutdown()
-    assert [fit and fit.nave for fit in fits] == [1, None, 4]
+def test_a_task_that_crashes_its_process_fails_alone():
+    tasks = [partial(abs, -1), partial(os._exit, 1), partial(abs, -3)]
+    results = dict(run_tasks(tasks, n_jobs=2))
+    assert type(results.pop(1)).__name__ == "TerminatedWorkerError"
+    assert results == {0: 1, 2: 3}
 
 
 def test_a_dask_cluster_outlives_a_worker(tmp_path):
@@ -184,7 +190,10 @@ def test_a_dask_cluster_outlives_a_worker(tmp_path):
         joblib.parallel_config(backend="dask"),
     ):
         fits = mb.fit_many(
-            crashing_fit, _jobs(*naves), out_dir=tmp_path / "out", folder=tmp_path
+            crashing_fit,
+            _jobs(*naves),
+            out_dir=tmp_path / "out",
+            mark=tmp_path / "crashed",
         )
     assert (tmp_path / "crashed").exists()
     assert [(fit.nave, fit.threads) for fit in fits] == [(nave, 1) for nave in naves]
