@@ -4,6 +4,8 @@
 until that format is released: every later version has to open the files as they are.
 """
 
+from copy import deepcopy
+from functools import cache
 from pathlib import Path
 
 import mne
@@ -13,6 +15,17 @@ import mne_bayesinv as mb
 from mne_bayesinv.utils.storage import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent / "data"
+VARIANTS = {
+    "champagne": {},
+    "champagne-kronecker": {},
+    "dugh": {"temporal": "separate"},
+    "reml": {"temporal_basis": "cosine", "fmax": 30},
+    "informed_basis": {},
+    "smap": {},
+    "beamformer": {},
+    "rens": {"per": "sample"},
+    "saketini": {},
+}
 
 
 def probe(info):
@@ -23,6 +36,11 @@ def probe(info):
 
 def small_case():
     """Epochs, forward model and covariance: 16 electrodes and 12 locations."""
+    return deepcopy(_small_case())
+
+
+@cache
+def _small_case():
     info = mne.create_info(
         mne.channels.make_standard_montage("biosemi16").ch_names, 100.0, "eeg"
     ).set_montage("biosemi16")
@@ -43,31 +61,31 @@ def small_case():
     return epochs, forward, cov
 
 
-def _write():
-    epochs, forward, cov = small_case()
-    models = {
+@cache
+def _noise_models():
+    epochs = small_case()[0]
+    return {
         "factors": mb.noise.fit_factors(epochs.copy().apply_baseline()),
         "kronecker": mb.noise.fit_kronecker(epochs, "multi-pair"),
     }
-    variants = {
-        "champagne": {},
-        "champagne-kronecker": {"noise_cov": models["kronecker"]},
-        "dugh": {"temporal": "separate"},
-        "reml": {"temporal_basis": "cosine", "fmax": 30},
-        "informed_basis": {},
-        "smap": {},
-        "beamformer": {},
-        "rens": {"per": "sample"},
-        "saketini": {},
-    }
-    for name, options in variants.items():
-        make = getattr(mb, f"make_{name.partition('-')[0]}")
-        fit = make(epochs.average(), forward, **{"noise_cov": cov, **options})
-        stem = FOLDER / f"{name}-v{FORMAT_VERSION}"
+
+
+def fit_variant(name):
+    """Fit the small case as one of VARIANTS."""
+    epochs, forward, cov = small_case()
+    method, _, noise = name.partition("-")
+    make = getattr(mb, f"make_{method}")
+    noise_cov = _noise_models()[noise] if noise else cov
+    return make(epochs.average(), forward, noise_cov, **VARIANTS[name])
+
+
+def _write():
+    for name in VARIANTS:
+        fit, stem = fit_variant(name), FOLDER / f"{name}-v{FORMAT_VERSION}"
         fit.save(f"{stem}-bayesinv.h5", overwrite=True)
         stc = fit.apply(probe(fit.info), pick_ori="vector")
         np.save(f"{stem}-estimate.npy", stc.data.astype(np.float32))
-    for name, model in models.items():
+    for name, model in _noise_models().items():
         stem = FOLDER / f"{name}-v{FORMAT_VERSION}"
         model.save(f"{stem}-noise.h5", overwrite=True)
         np.save(f"{stem}-cov.npy", model.to_covariance().data)
