@@ -1,7 +1,5 @@
 """How far a source estimate lies from a known truth."""
 
-from typing import Any
-
 import mne
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from .anatomy.geometry import strongest_peaks
 from .kernels.types import Array
+from .utils.types import Estimate
 
 __all__ = [
     "earth_movers_distance",
@@ -22,7 +21,7 @@ __all__ = [
 
 
 def earth_movers_distance(
-    stc: Any,
+    stc: Estimate,
     forward: mne.Forward,
     positions: ArrayLike,
     time_courses: ArrayLike | None = None,
@@ -87,7 +86,7 @@ def _transport(distances: Array, supply: Array, demand: Array) -> float:
 
 
 def time_course_error(
-    stc: Any,
+    stc: Estimate,
     time_courses: ArrayLike,
     *,
     tmin: float | None = 0.0,
@@ -127,7 +126,7 @@ def time_course_error(
 
 
 def localization_error(
-    stc: Any,
+    stc: Estimate,
     forward: mne.Forward,
     positions: ArrayLike,
     *,
@@ -168,7 +167,7 @@ def localization_error(
 
 
 def peak_localization_error(
-    stc: Any, forward: mne.Forward, position: ArrayLike, *, threshold: float = 0.85
+    stc: Estimate, forward: mne.Forward, position: ArrayLike, *, threshold: float = 0.85
 ) -> float:
     """Compute the localisation error of Phillips et al. (2002) for one source.
 
@@ -225,7 +224,7 @@ def localization_bound(errors: ArrayLike, *, share: float = 0.8) -> tuple[float,
     return float(bound), float(np.mean(errors <= bound))
 
 
-def normalized_error(stc: Any, true_stc: Any) -> float:
+def normalized_error(stc: Estimate, true_stc: Estimate) -> float:
     """Compute the "RMSE" of Phillips et al. (2002) between two estimates.
 
     This is the Frobenius norm of their difference after each is scaled to a largest
@@ -256,11 +255,11 @@ def _amplitude(data: Array) -> Array:
     return np.linalg.norm(data, axis=1) if data.ndim == 3 else np.abs(data)
 
 
-def _strength(stc: Any, window: Array) -> Array:
+def _strength(stc: Estimate, window: Array) -> Array:
     return np.linalg.norm(_amplitude(stc.data[..., window]).astype(float), axis=1)
 
 
-def _window(stc: Any, tmin: float | None, tmax: float | None) -> Array:
+def _window(stc: Estimate, tmin: float | None, tmax: float | None) -> Array:
     if not hasattr(stc, "vertices"):
         raise TypeError(f"stc must be an MNE source estimate, got {type(stc)}.")
     start = -np.inf if tmin is None else tmin - stc.tstep / 2
@@ -271,7 +270,7 @@ def _window(stc: Any, tmin: float | None, tmax: float | None) -> Array:
     return window
 
 
-def _locations(stc: Any, forward: mne.Forward) -> Array:
+def _locations(stc: Estimate, forward: mne.Forward) -> Array:
     spaces = forward["src"]
     if len(spaces) != len(stc.vertices) or not all(
         np.isin(v, s["vertno"]).all() for s, v in zip(spaces, stc.vertices, strict=True)
@@ -292,7 +291,9 @@ def _points(positions: ArrayLike) -> Array:
     return points
 
 
-def _truth(time_courses: ArrayLike, stc: Any, n_sources: int | None = None) -> Array:
+def _truth(
+    time_courses: ArrayLike, stc: Estimate, n_sources: int | None = None
+) -> Array:
     truth = np.atleast_2d(np.asarray(time_courses, float))
     expected = (n_sources or len(truth), len(stc.times))
     if truth.shape != expected:

@@ -29,7 +29,7 @@ from .viz import (
 from .viz.cortex import has_cortex
 from .viz.diagnostics import plot_cost, plot_fit, plot_noise
 from .viz.fields import draw_fields, peak_samples
-from .viz.findings import anatomy_of, source_rows, variance_explained
+from .viz.findings import anatomy_of, label_rows, source_rows, variance_explained
 from .viz.items import Item, as_html
 from .viz.maps import draw_latencies, draw_sources
 from .viz.paint import FAINTEST
@@ -144,6 +144,9 @@ def _fit_items(findings: Findings, anatomy: Anatomy) -> Iterator[Item]:
     )
     if findings.found:
         yield Item("Sources", source_rows(findings, anatomy), _about_table(findings))
+        if labels := label_rows(findings, anatomy):
+            about = "The probability that a source lies in each label."
+            yield Item("Atlas labels", labels, about)
         yield from _map_items(findings, anatomy)
         yield from scene_items(findings, anatomy)
         figure = draw_time_courses(findings, anatomy, _N_TIME_COURSES, _LEVEL)

@@ -60,6 +60,7 @@ def headings(text):
 def test_content(case, inverse, page):
     text = page.read_text(encoding="utf-8")
     parts = {"Warnings", "Sources", "Glass brain", "Cortex", "Time courses", "Noise"}
+    parts |= {"Atlas labels", "MRI slices", "Maps by latency", "Field maps", "Methods"}
     assert parts | {"Data, fit and residual", "Cost"} <= set(headings(text))
     assert f"{findings.variance_explained(inverse, case.evoked):.1%}" in text
     assert f"Look at {escape(MARKUP)}" in text

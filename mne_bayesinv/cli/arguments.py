@@ -83,6 +83,16 @@ def _files(add: Add, data: str, about: str) -> None:
         help="leave a channel out; may be repeated",
     )
     add(
+        "--eeg-unit",
+        choices=("V", "mV", "uV"),
+        help="the unit of EEG in a FieldTrip file, which does not state it",
+    )
+    add(
+        "--pick",
+        choices=("meg", "eeg", "mag", "grad"),
+        help="use only this type of sensor (default: all)",
+    )
+    add(
         "--set",
         metavar="NAME=VALUE",
         **repeated,

@@ -34,7 +34,7 @@ class Console:
         """Add rows to the results, in columns under their keys."""
         lines = [list(rows[0]), *(list(row.values()) for row in rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        aligned = ("  ".join(map(str.rjust, line, widths)).rstrip() for line in lines)
+        aligned = ("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
         self.results += ["", *aligned, ""]
 
     def finish(self) -> None:

@@ -8,10 +8,9 @@ import mne
 import numpy as np
 
 from ..anatomy.forward import template_forward
-from ..batch.inputs import read_input
 from ..utils.checks import some
-from ..utils.extras import require
 from ..utils.types import NoiseCov
+from .formats import complete_fieldtrip, read_file
 
 _CONTINUOUS = "continuous data"
 _KINDS = {
@@ -24,56 +23,9 @@ _KINDS = {
 }
 
 
-def _read_eeglab(path: Path) -> object:
-    try:
-        return mne.read_epochs_eeglab(path)
-    except ValueError as error:
-        if "trials less than 2" not in str(error):
-            raise
-    return mne.io.read_raw_eeglab(path)
-
-
-def _read_fieldtrip(path: Path) -> object:
-    content = require("pymatreader", None, "A FieldTrip file").read_mat(path)
-    structs = {name: one for name, one in content.items() if isinstance(one, dict)}
-    if averages := [name for name, one in structs.items() if "avg" in one]:
-        return [mne.read_evoked_fieldtrip(path, None, name, name) for name in averages]
-    for name, one in structs.items():
-        if "trial" in one:
-            single = np.ndim(one["trial"][0]) == 1
-            read = mne.io.read_raw_fieldtrip if single else mne.read_epochs_fieldtrip
-            return read(path, None, name)
-    raise ValueError("no variable has the field 'avg' or 'trial' of FieldTrip.")
-
-
-def _read_egi(path: Path) -> object:
-    averaged = (path / "categories.xml").is_file()
-    return mne.read_evokeds_mff(path) if averaged else mne.io.read_raw_egi(path)
-
-
-_OTHER_FORMATS = {
-    ".set": _read_eeglab,
-    ".mat": _read_fieldtrip,
-    ".mff": _read_egi,
-    ".avr": mne.read_evoked_besa,
-    ".mul": mne.read_evoked_besa,
-}
-
-
-def _read(path: Path) -> object:
-    path = path.expanduser()
-    if path.suffix.lower() not in _OTHER_FORMATS or not path.exists():
-        return read_input(path)
-    try:
-        with mne.use_log_level("error"):
-            return _OTHER_FORMATS[path.suffix.lower()](path)
-    except Exception as error:  # the readers of other programs' files raise anything
-        raise ValueError(f"{path} cannot be read: {error}") from error
-
-
 def read_argument(path: Path, argument: str, *wanted: str) -> Any:
     """Read a file, and check that it holds one of the wanted kinds."""
-    content = _read(path)
+    content = read_file(path)
     kind = next(name for name, cls in _KINDS.items() if isinstance(content, cls))
     if kind not in wanted:
         advice = (
@@ -89,18 +41,31 @@ def read_argument(path: Path, argument: str, *wanted: str) -> Any:
 
 def _montage(name: str) -> mne.channels.DigMontage | str | None:
     path = Path(name).expanduser()
-    if name.lower() == "none" or not path.is_file():
-        return None if name.lower() == "none" else name
-    is_fif = path.suffix == ".fif"
-    return (mne.channels.read_dig_fif if is_fif else mne.channels.read_custom_montage)(
-        path
-    )
+    if name.lower() == "none":
+        return None
+    if not path.is_file():
+        return name
+    if path.suffix == ".fif":
+        return mne.channels.read_dig_fif(path)
+    return mne.channels.read_custom_montage(path)
+
+
+def _pick(inst: mne.Evoked | mne.BaseEpochs, kind: str) -> None:
+    if kind not in inst:
+        present = some(inst.get_channel_types(unique=True))
+        raise ValueError(f"--pick asks for {kind}, but the channels are {present}.")
+    (inst if isinstance(inst, mne.Evoked) else inst.load_data()).pick(kind)
 
 
 def read_data(options: argparse.Namespace, argument: str, *wanted: str) -> Any:
-    """Read the recording, and give it the bad channels and the montage of the flags."""
+    """Read the recording, and apply the flags that concern its channels."""
     data = read_argument(options.data, argument, *wanted)
+    is_fieldtrip = options.data.suffix.lower() == ".mat"
+    if options.eeg_unit and not is_fieldtrip:
+        raise ValueError("--eeg-unit goes only with FieldTrip files; others state it.")
     for part in data if isinstance(data, list) else [data]:
+        if is_fieldtrip:
+            complete_fieldtrip(part, options.eeg_unit)
         if unknown := [name for name in options.bad if name not in part.ch_names]:
             raise ValueError(
                 f"--bad names {some(unknown)}, but the channels are "
@@ -110,6 +75,8 @@ def read_data(options: argparse.Namespace, argument: str, *wanted: str) -> Any:
         if options.montage is not None:
             montage = _montage(options.montage)
             part.set_montage(montage, match_case=False, on_missing="ignore")
+        if options.pick:
+            _pick(part, options.pick)
     return data
 
 

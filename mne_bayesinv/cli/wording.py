@@ -14,6 +14,7 @@ _PHRASES = {
     r"(?:to|in) info\['bads'\]": "to --bad",
     r"info\['bads'\]": "--bad",
     r"say so with set_channel_types": "name them with --bad",
+    r"pick those channels first": "pass --pick eeg",
     r"set_montage\(None\)": "--montage none",
     r"set_montage": "--montage",
     r"mne_bayesinv\.viz\.plot_alignment\(info\)": "the alignment in the report",

@@ -16,29 +16,40 @@ if TYPE_CHECKING:
     from .fitted import BayesianInverse
 
 _REFERENCES = {
-    "Friston et al., 2006": "Friston, K. J., Henson, R. N. A., Phillips, C. and "
-    "Mattout, "
-    "J. (2006). Bayesian estimation of evoked and induced responses. Human Brain "
-    "Mapping 27, 722-735.",
-    "Gramfort et al., 2013": "Gramfort, A. et al. (2013). MEG and EEG data analysis "
-    "with MNE-Python. Frontiers in Neuroscience 7, 267.",
-    "Hashemi et al., 2021": "Hashemi, A. et al. (2021). Efficient hierarchical "
-    "Bayesian "
-    "inference for spatio-temporal regression models in neuroimaging. Advances in "
-    "Neural Information Processing Systems.",
-    "Phillips et al., 2002": "Phillips, C., Rugg, M. D. and Friston, K. J. (2002). "
-    "Systematic regularization of linear inverse solutions of the EEG source "
-    "localization problem. NeuroImage 17, 287-301.",
-    "Sekihara and Nagarajan, 2015": "Sekihara, K. and Nagarajan, S. S. (2015). "
-    "Electromagnetic Brain Imaging: A Bayesian Perspective. Springer.",
-    "Wipf et al., 2010": "Wipf, D. P., Owen, J. P., Attias, H. T., Sekihara, K. and "
-    "Nagarajan, S. S. (2010). Robust Bayesian estimation of the location, orientation, "
-    "and time course of multiple correlated neural sources using MEG. NeuroImage 49, "
-    "641-655.",
-    "Zumer et al., 2007": "Zumer, J. M., Attias, H. T., Sekihara, K. and Nagarajan, "
-    "S. S. "
-    "(2007). A probabilistic algorithm integrating source localization and noise "
-    "suppression for MEG and EEG data. NeuroImage 37.",
+    "Friston et al., 2006": (
+        "Friston, K. J., Henson, R. N. A., Phillips, C. and Mattout, J. (2006). "
+        "Bayesian estimation of evoked and induced responses. Human Brain Mapping 27, "
+        "722-735."
+    ),
+    "Gramfort et al., 2013": (
+        "Gramfort, A. et al. (2013). MEG and EEG data analysis with MNE-Python. "
+        "Frontiers in Neuroscience 7, 267."
+    ),
+    "Hashemi et al., 2021": (
+        "Hashemi, A. et al. (2021). Efficient hierarchical Bayesian inference for "
+        "spatio-temporal regression models in neuroimaging. Advances in Neural "
+        "Information Processing Systems."
+    ),
+    "Phillips et al., 2002": (
+        "Phillips, C., Rugg, M. D. and Friston, K. J. (2002). Systematic "
+        "regularization of linear inverse solutions of the EEG source localization "
+        "problem. NeuroImage 17, 287-301."
+    ),
+    "Sekihara and Nagarajan, 2015": (
+        "Sekihara, K. and Nagarajan, S. S. (2015). Electromagnetic Brain Imaging: A "
+        "Bayesian Perspective. Springer."
+    ),
+    "Wipf et al., 2010": (
+        "Wipf, D. P., Owen, J. P., Attias, H. T., Sekihara, K. and Nagarajan, S. S. "
+        "(2010). Robust Bayesian estimation of the location, orientation, and time "
+        "course of multiple correlated neural sources using MEG. NeuroImage 49, "
+        "641-655."
+    ),
+    "Zumer et al., 2007": (
+        "Zumer, J. M., Attias, H. T., Sekihara, K. and Nagarajan, S. S. (2007). A "
+        "probabilistic algorithm integrating source localization and noise "
+        "suppression for MEG and EEG data. NeuroImage 37."
+    ),
 }
 _BOOK = "(Sekihara and Nagarajan, 2015)"
 _METHODS = {

@@ -1,6 +1,6 @@
 """The table of a fit's sources."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from ..anatomy.subject import Anatomy, atlas_labels
 from ..kernels.types import Array
 from .findings import Findings
 from .regions import CredibleRegion
+
+Row: TypeAlias = dict[str, Any]  # numbers, text, and the labels' probabilities
 
 COLUMNS = (
     "source",
@@ -27,6 +29,7 @@ COLUMNS = (
     "label_probabilities",
 )
 _LEAST_PROBABILITY = 0.005
+_NO_LABEL = "unlabelled"  # such as the medial wall
 
 
 def source_units(units: str) -> tuple[float, str]:
@@ -44,11 +47,13 @@ def _label_probabilities(
     possible = np.flatnonzero(chances)
     labels = np.array(atlas_labels(anatomy, sources, possible), object)
     inside = np.isin(possible, [*region.locations, chances.argmax()])
+    if not any(labels):
+        return {}
     totals = {name: chances[possible[labels == name]].sum() for name in labels[inside]}
     return {
-        name: round(float(chance), 3)
+        name or _NO_LABEL: round(float(chance), 3)
         for name, chance in sorted(totals.items(), key=lambda item: -item[1])
-        if name and chance >= _LEAST_PROBABILITY
+        if chance >= _LEAST_PROBABILITY
     }
 
 
@@ -56,20 +61,20 @@ def _axes(name: str, vector: Array) -> dict[str, float]:
     return {f"{name}_{axis}": float(x) for axis, x in zip("xyz", vector, strict=True)}
 
 
-def source_table(findings: Findings, anatomy: Anatomy) -> list[dict[str, Any]]:
+def source_table(findings: Findings, anatomy: Anatomy) -> list[Row]:
     """Return one row for each source and average, with the keys of ``COLUMNS``."""
     scale, unit = source_units(findings.inverse.units)
     locations = np.array([source.location for source in findings.found], int)
     labels, rows = atlas_labels(anatomy, findings.sources, locations), []
     for source, label in zip(findings.found, labels, strict=True):
-        known = anatomy.mri_to_mni is not None
         touched = _label_probabilities(source.region, anatomy, findings.sources)
+        mni = np.full(3, np.nan)
+        if anatomy.mri_to_mni is not None:
+            mni = anatomy.mni(source.position)
         place = {
             "source": source.number,
             "kind": source.kind,
-            **_axes(
-                "mni", anatomy.mni(source.position) if known else np.full(3, np.nan)
-            ),
+            **_axes("mni", mni),
             "label": label or next(iter(touched), ""),
             **_axes("head", 1e3 * source.position),
             **_axes("ori", source.orientation),

@@ -1,6 +1,7 @@
 """Simulated trials with a known answer."""
 
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import mne
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..anatomy import template
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_option, check_type
+from ..utils.types import RandomState
 from .background import Background, lowpass, make_background, reference
 from .errors import NO_ERRORS, HeadErrors, tilted, true_gain
 from .head import TemplateHead, scattered_forward
@@ -69,11 +71,11 @@ def simulate(
     n_trials: int = 30,
     tmin: float = -0.2,
     tmax: float = 0.3,
-    noise: str = "brain",
+    noise: Literal["brain", "white"] = "brain",
     off_grid: bool = False,
     extent: ArrayLike = 0.0,
     head_errors: bool | HeadErrors = False,
-    random_state: int | np.random.Generator | None = 0,
+    random_state: RandomState = 0,
 ) -> Simulation:
     """Simulate trials of a few dipoles or patches in noise.
 

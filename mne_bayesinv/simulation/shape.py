@@ -13,11 +13,8 @@ from ..kernels import boundary_elements
 from ..kernels.types import Array
 
 # How adults differ from the template, as standard deviations along one axis.
-_MEAN_SIZE, _SIZE, _PROPORTIONS = (
-    0.95,
-    0.03,
-    0.03,
-)  # MNI space is larger than most heads
+_MEAN_SIZE = 0.95  # MNI space is larger than most heads
+_SIZE = _PROPORTIONS = 0.03
 _BULGES = 0.002, 0.2  # displacement and wavelength of the whole head's outline, in m
 _FOLDS = 0.0015, 0.05  # the same of the brain alone, which turns the cortex by 15°
 _THICKNESS = 0.0015  # of skull and scalp together, in m

@@ -165,7 +165,9 @@ def draw_cortex(
         for mark in reversed(marks):
             if mark.region is not None:
                 inside = np.isin(surface.location, mark.region.locations)
-                colors[inside] += 0.55 * (to_rgb(color_of(mark.rank)) - colors[inside])
+                colors[inside] += 0.55 * (
+                    to_rgb(color_of(mark.number)) - colors[inside]
+                )
         name, outer = ("Left", -1) if hemi == "lh" else ("Right", 1)
         for ax, side, aspect in zip(
             column, (outer, -outer), ("lateral", "medial"), strict=True
@@ -176,7 +178,7 @@ def draw_cortex(
     if scale is not None:
         add_colorbar(axes.ravel(), scale, label)
     if hidden := [
-        str(mark.rank + 1)
+        str(mark.number)
         for mark in marks
         if all(surface.vertex[mark.location] < 0 for surface in surfaces.values())
     ]:

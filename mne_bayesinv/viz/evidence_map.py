@@ -1,25 +1,27 @@
 """The evidence map of a Saketini scan, in the report."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from ..anatomy.subject import find_anatomy
+from ..inverse.fitted import BayesianInverse
 from ..utils.types import PathLike
 from . import style
 from .items import Item
 from .projections import draw_map
 
 
-def report_items(result: Any, subjects_dir: PathLike | None = None) -> Iterator[Item]:
+def report_items(
+    result: object, subjects_dir: PathLike | None = None
+) -> Iterator[Item]:
     """Yield the map of a fit that has one."""
-    if "evidence_map" not in getattr(result, "learned", ()):
+    if not isinstance(result, BayesianInverse) or "evidence_map" not in result.learned:
         return
     sources = result._model.sources
     figure = draw_map(
         result.evidence_map.data[:, 0].clip(0),
         sources.positions,
         find_anatomy(sources.src, sources.mri_head_t, subjects_dir),
-        label="Log evidence (nats)",
+        label="Gain in log evidence (nats)",
     )
     yield Item(
         "Evidence map",

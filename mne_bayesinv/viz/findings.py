@@ -1,7 +1,5 @@
 """What the figures of a fit share: checks, the subject's files, the table in words."""
 
-from typing import Any
-
 import mne
 import numpy as np
 
@@ -9,12 +7,12 @@ from ..adapter.recording import read_trials
 from ..anatomy.subject import Anatomy, find_anatomy
 from ..inverse.findings import Findings, check_averages, fit_window
 from ..inverse.fitted import BayesianInverse
-from ..inverse.table import source_table
+from ..inverse.table import Row, source_table
 from ..kernels.types import Array
 from ..utils.checks import check_type
 from ..utils.types import PathLike
 
-_MOST_LABELS = 3
+_MOST_LABELS = 5
 
 
 def check_inverse(inverse: object) -> None:
@@ -45,10 +43,9 @@ def _number(value: float, digits: int = 0) -> str:
     return f"{value:.{digits}g}" if digits and value < 100 else str(round(value))
 
 
-def _in_words(row: dict[str, Any], level: float) -> dict[str, str]:
+def _in_words(row: Row, level: float) -> dict[str, str]:
     frame = "mni" if np.isfinite(row["mni_x"]) else "head"
     place = np.array([row[f"{frame}_{axis}"] for axis in "xyz"])
-    likely = list(row["label_probabilities"].items())[:_MOST_LABELS]
     extent = f", {row['extent_mm']:.0f} mm" if row["kind"] == "patch" else ""
     return {
         "Source": str(row["source"]),
@@ -60,7 +57,6 @@ def _in_words(row: dict[str, Any], level: float) -> dict[str, str]:
         f"Amplitude ({row['unit']})": _number(row["amplitude"], 3),
         "Evidence (nats)": _number(row["evidence"], 3),
         f"{level:.0%} radius (mm)": _number(row["radius_mm"]),
-        "Likely labels": ", ".join(f"{name} {chance:.0%}" for name, chance in likely),
     }
 
 
@@ -78,6 +74,20 @@ def source_rows(findings: Findings, anatomy: Anatomy) -> list[dict[str, str]]:
     return [
         {key: text for key, text in row.items() if any(other[key] for other in rows)}
         for row in rows
+    ]
+
+
+def label_rows(findings: Findings, anatomy: Anatomy) -> list[dict[str, str]]:
+    """Return the likeliest atlas labels of each source that has a region."""
+    return [
+        {
+            "Source": str(row["source"]),
+            "Likely labels": ", ".join(
+                f"{name} {chance:.0%}" for name, chance in list(likely)[:_MOST_LABELS]
+            ),
+        }
+        for row in source_table(findings, anatomy)[:: len(findings.averages)]
+        if (likely := row["label_probabilities"].items())
     ]
 
 

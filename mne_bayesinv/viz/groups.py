@@ -87,7 +87,7 @@ def map_of(
         result._anatomy(subjects_dir),
         _extremes(t * shown),
         f"t ({first} \N{MINUS SIGN} {second})",
-        [Mark(rank, result._middle(one), 1.0) for rank, one in enumerate(clusters)],
+        [Mark(rank + 1, result._middle(one), 1.0) for rank, one in enumerate(clusters)],
         note,
     )
 
@@ -138,7 +138,7 @@ def _draw_subjects(contrast: GroupContrast, clusters: Sequence[Cluster]) -> Figu
         totals = scale * contrast.values[:, :, cluster.mask.any(axis=1)].sum(axis=2)
         if len(times) == 1:
             ax.plot(totals[..., 0].T, color="0.7", linewidth=0.6)
-            ax.plot(totals[..., 0].mean(axis=0), "o-", color=color_of(rank))
+            ax.plot(totals[..., 0].mean(axis=0), "o-", color=color_of(rank + 1))
             ax.set(xticks=[0, 1], xticklabels=names, xlim=(-0.3, 1.3))
         else:
             errors = totals.std(axis=0, ddof=1) / np.sqrt(len(totals))

@@ -109,7 +109,7 @@ def draw_sources(findings: Findings, anatomy: Anatomy, view: str) -> Figure:
     sizes = [findings.strength(source) for source in findings.found]
     marks = [
         Mark(
-            one.number - 1,
+            one.number,
             one.location,
             size / max(sizes),
             one.region,
@@ -146,9 +146,7 @@ def draw_latencies(
     rows = figure.subfigures(len(samples), squeeze=False)[:, 0]
     for index, (row, sample) in enumerate(zip(rows, samples, strict=True)):
         marks = [
-            Mark(
-                source.number - 1, source.location, size[index] / sizes.max(), disc=True
-            )
+            Mark(source.number, source.location, size[index] / sizes.max(), disc=True)
             for source, size in zip(focal, sizes, strict=True)
             if size[index] > FAINTEST * sizes.max()
         ]

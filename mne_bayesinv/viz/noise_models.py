@@ -1,7 +1,6 @@
 """Figures of fitted noise models."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import mne
 import numpy as np
@@ -162,7 +161,7 @@ def plot_noise_model(
     return style.finish(_plot_kronecker(model), show)
 
 
-def report_items(result: Any) -> Iterator[Item]:
+def report_items(result: object) -> Iterator[Item]:
     """Yield the report's section on a noise model."""
     if isinstance(result, FactorModel | KroneckerModel):
         yield Item("Noise model", [result._summary()])

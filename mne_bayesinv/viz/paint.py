@@ -1,5 +1,6 @@
 """How values and numbered sources look on any picture of a brain."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,16 +24,16 @@ FAINTEST = 0.25
 class Mark:
     """A numbered source."""
 
-    rank: int
+    number: int
     location: int
     size: float  # its amplitude over the strongest one's
     region: CredibleRegion | None = None
     disc: bool = False  # a source of its own, and not a peak of the map
 
 
-def color_of(rank: int) -> str:
+def color_of(number: int) -> str:
     """Return the colour that a source has in every figure."""
-    return COLORS[rank] if rank < len(COLORS) else "#666666"
+    return COLORS[number - 1] if number <= len(COLORS) else "#666666"
 
 
 def color_scale(
@@ -46,7 +47,9 @@ def color_scale(
     return ScalarMappable(Normalize(-top if signed else 0, top), ListedColormap(colors))
 
 
-def add_colorbar(axes: Any, scale: ScalarMappable, label: str) -> None:
+def add_colorbar(
+    axes: Sequence[Axes] | Array, scale: ScalarMappable, label: str
+) -> None:
     """Put the scale of a map beside its views."""
     bar = axes[0].figure.colorbar(scale, ax=list(axes), shrink=0.7, aspect=18, pad=0.02)
     bar.set_label(plain(label), fontsize=9)
@@ -60,9 +63,9 @@ def spacing_of(points: Array) -> float:
 
 def draw_mark(ax: Axes, point: Array, mark: Mark) -> None:
     """Draw a source as a disc whose area grows with amplitude, or a peak as a ring."""
-    numbered, color = mark.rank < len(COLORS), color_of(mark.rank)
+    numbered, color = mark.number <= len(COLORS), color_of(mark.number)
     layer: dict[str, Any] = {
-        "zorder": 5 + 1 / (1 + mark.rank),  # the strongest on top
+        "zorder": 5 + 1 / mark.number,  # the strongest on top
         "clip_on": False,
         "in_layout": False,
     }
@@ -92,7 +95,7 @@ def draw_mark(ax: Axes, point: Array, mark: Mark) -> None:
         look = {"color": "k", "xytext": (6, 5), "path_effects": halo}
     if numbered or not mark.disc:
         ax.annotate(
-            str(mark.rank + 1),
+            str(mark.number),
             (point[0], point[1]),
             textcoords="offset points",
             fontsize=6.5,

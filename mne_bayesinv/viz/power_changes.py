@@ -162,7 +162,9 @@ def band_rows(image: DualStateImage) -> list[dict[str, str]]:
     return rows
 
 
-def report_items(result: Any, subjects_dir: PathLike | None = None) -> Iterator[Item]:
+def report_items(
+    result: object, subjects_dir: PathLike | None = None
+) -> Iterator[Item]:
     """Yield the report's part on a dual-state image."""
     if not isinstance(result, DualStateImage):
         return

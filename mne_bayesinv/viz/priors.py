@@ -162,7 +162,7 @@ def _weighs_priors(result: Any) -> bool:
     return isinstance(result, BayesianInverse) and "priors" in result.learned
 
 
-def report_items(result: Any) -> Iterator[Item]:
+def report_items(result: object) -> Iterator[Item]:
     """Yield the report's items for weighed priors, a comparison, or power."""
     if _weighs_priors(result):
         yield Item(

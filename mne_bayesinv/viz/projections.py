@@ -1,11 +1,15 @@
 """See-through views: a glass brain in MNI space, or three planes of the head frame."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any
+from functools import cache, partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.path import Path
+from matplotlib.typing import ColorType
 from scipy import ndimage
 
 from ..anatomy.subject import Anatomy
@@ -26,7 +30,9 @@ _HEAD = {"x": ([1, 2], "Side"), "y": ([0, 2], "Back"), "z": ([0, 1], "Top")}
 _AXES = ("x, right (mm)", "y, front (mm)", "z, up (mm)")
 
 
-def _project(points: Array, values: Array, radius: float) -> tuple[Array, Any]:
+def _project(
+    points: Array, values: Array, radius: float
+) -> tuple[Array, tuple[float, float, float, float]]:
     """Return the largest value within a radius of each 1 mm pixel, and the extent."""
     low = np.floor(points.min(axis=0) - 2 * radius - 2)
     pixels = np.rint(points - low).astype(int)
@@ -56,11 +62,30 @@ def _filling(region: CredibleRegion) -> tuple[Array, float]:
     return points[region.contains(points)], max(750 * region.radius / count, 1.5)
 
 
-def _glass_frame(ax: Axes, view: str) -> None:
+@cache
+def _glass_outline(view: str) -> tuple[list[Path], Array, list[ColorType], Array]:
+    """Return nilearn's drawing of the brain: paths, widths, colours and bounds.
+
+    It comes as hundreds of patches, which take ten times as long as a few paths.
+    """
     outlines = require("nilearn.plotting.glass_brain", "viz", "A glass brain")
-    left, right, bottom, top = outlines.plot_brain_schematics(ax, view, alpha=0.45)
+    ax, styles = Figure().add_subplot(), defaultdict(list)
+    ax.add_patch = ax.add_artist  # type: ignore[method-assign, assignment]
+    bounds = outlines.plot_brain_schematics(ax, view, alpha=0.45)
     for patch in ax.patches:
-        patch.set(linewidth=0.55 * patch.get_linewidth(), zorder=3, in_layout=False)
+        path = patch.get_path().transformed(patch.get_transform() - ax.transData)
+        styles[patch.get_linewidth(), patch.get_edgecolor()].append(path)
+    paths = [Path.make_compound_path(*parts) for parts in styles.values()]
+    widths, colors = zip(*styles, strict=True)
+    return paths, 0.55 * np.array(widths), list(colors), np.array(bounds)
+
+
+def _glass_frame(ax: Axes, view: str) -> None:
+    paths, widths, colors, (left, right, bottom, top) = _glass_outline(view)
+    lines = PathCollection(
+        paths, facecolor="none", edgecolor=colors, linewidth=widths, zorder=3
+    )
+    ax.add_collection(lines, autolim=False).set_in_layout(False)
     middle = (bottom + top) / 2  # one height for all views gives them one scale
     ax.set(xlim=(left - 3, right + 3), ylim=(middle - 94, middle + 94))
     ax.set_axis_off()
@@ -92,9 +117,9 @@ def draw_map(
     label: str = "",
     signed: bool = False,
     vmax: float | None = None,
-    figure: Any = None,
+    figure: Figure | SubFigure | None = None,
     marks: Sequence[Mark] = (),
-) -> Any:
+) -> Figure:
     """Draw the maximum projections of a map, and numbered sources.
 
     Positions are in metres in the head frame. The views are a glass brain if the
@@ -114,7 +139,7 @@ def draw_map(
         figure.clear()
     axes, step = figure.subplots(1, len(views), width_ratios=widths), spacing_of(points)
     scale = None if values is None else color_scale(values, signed, vmax)
-    fillings = {mark.rank: _filling(mark.region) for mark in marks if mark.region}
+    fillings = {mark.number: _filling(mark.region) for mark in marks if mark.region}
     for ax, (view, (shown, title)) in zip(axes, views.items(), strict=True):
         if views is _GLASS:
             _glass_frame(ax, view)
@@ -133,10 +158,12 @@ def draw_map(
             ax.imshow(scale.to_rgba(image), extent=extent, origin="lower", zorder=2)
         for mark in marks:
             if seen[mark.location]:
-                if mark.rank in fillings:
-                    inside, gap = fillings[mark.rank]
-                    _patch(ax, place(inside)[:, shown], gap, color_of(mark.rank), 0.25)
+                if mark.number in fillings:
+                    inside, gap = fillings[mark.number]
+                    _patch(
+                        ax, place(inside)[:, shown], gap, color_of(mark.number), 0.25
+                    )
                 draw_mark(ax, flat[mark.location], mark)
     if scale is not None:
         add_colorbar(axes, scale, label)
-    return figure
+    return figure.figure

@@ -103,7 +103,7 @@ def plot_temporal(inverse: BayesianInverse, *, show: bool = True) -> Figure:
     return style.finish(figure, show)
 
 
-def report_items(result: Any) -> Iterator[Item]:
+def report_items(result: object) -> Iterator[Item]:
     """Yield the report's figure of a Dugh fit."""
     if not isinstance(result, BayesianInverse) or result.method != "dugh":
         return

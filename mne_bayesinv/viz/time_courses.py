@@ -80,7 +80,7 @@ def _draw_source(
             1e3 * findings.averages[index].times,
             scale * source.courses[index],
         )
-        color = COLORS[index % len(COLORS)] if several else color_of(source.number - 1)
+        color = COLORS[index % len(COLORS)] if several else color_of(source.number)
         dashes = ("-", "--", ":")[index // len(COLORS) % 3]
         marker = "o" if len(times) == 1 else ""
         ax.plot(times, course, marker + dashes, color=color, lw=1.2, label=plain(name))

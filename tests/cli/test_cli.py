@@ -1,17 +1,23 @@
 """The command line, as a user runs it."""
 
+import csv
 import re
+import sys
 
+import matplotlib.pyplot as plt
 import mne
 import nibabel
 import numpy as np
 import pytest
 import synthetic
 from numpy.testing import assert_allclose
+from scipy.io import savemat
 
 import mne_bayesinv as mb
 from mne_bayesinv.cli import demo, fit, main
 from mne_bayesinv.cli.arguments import METHODS
+from mne_bayesinv.cli.wording import reworded
+from mne_bayesinv.viz import items
 
 FILES = ("x-ave.fif", "x-fwd.fif", "--cov", "x-cov.fif")
 
@@ -27,6 +33,17 @@ def brief_report(monkeypatch):
     monkeypatch.setattr(fit, "write_report", lambda path, *_: path.write_text("report"))
 
 
+@pytest.fixture
+def _unrendered(monkeypatch):
+    """Build every figure, but spare turning them into pixels."""
+    monkeypatch.setattr(items, "_image", lambda figure, *_: plt.close(figure) or "")
+
+
+def table(path):
+    with open(path, encoding="utf-8", newline="") as stream:
+        return list(csv.DictReader(stream, delimiter="\t"))
+
+
 def save(kind="surface"):
     case = synthetic.case(kind, "eeg", amplitude=2e-7)
     case.evoked.save("x-ave.fif")
@@ -39,6 +56,7 @@ def contents(folder):
     return {p.name: p.is_file() and p.read_bytes() for p in folder.rglob("*")}
 
 
+@pytest.mark.usefixtures("_unrendered")
 def test_demo_finds_its_sources_and_keeps_earlier_reports(tmp_path, capsys):
     (tmp_path / "mne-bayesinv-demo.html").write_text("earlier")
     assert main(["demo"]) == 0
@@ -66,6 +84,7 @@ def test_every_method_is_offered():
     assert set(METHODS) == names
 
 
+@pytest.mark.usefixtures("_unrendered")
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_gives_estimate_fit_and_report(method, tmp_path):
     case = save()
@@ -146,6 +165,11 @@ def test_epochs_are_chosen_corrected_and_averaged():
         ([".", "x-fwd.fif"], r"\. "),
         ([*FILES[:3], "x-ave.fif"], "--cov must hold"),
         ([*FILES, "--condition", "none"], "no condition 'none', only '1'"),
+        (["x_raw.fif", "--template"], "continuous data. Cut it into epochs"),
+        ([*FILES, "--set", "lose=1"], "NAME is one of .*'loose'"),
+        ([*FILES, "--set", "loose=open('y', 'w')"], "open is none of"),
+        ([*FILES, "--bad", "Zz"], "--bad names 'Zz'"),
+        ([*FILES, "--pick", "meg"], "--pick asks for meg"),
         ([*FILES, "--tmin", "5"], "empty"),
         ([*FILES, "--report", "x-ave.fif", "--overwrite"], "must end in .html"),
         ([*FILES, "--report", "old.html"], "--overwrite"),
@@ -156,7 +180,7 @@ def test_epochs_are_chosen_corrected_and_averaged():
 def test_a_mistake_gets_one_line_and_changes_nothing(
     arguments, message, tmp_path, capsys
 ):
-    save()
+    save().raw().save("x_raw.fif")
     (tmp_path / "cut-ave.fif").write_bytes((tmp_path / "x-ave.fif").read_bytes()[:2000])
     for name in ("text.fif", "old.html"):
         (tmp_path / name).write_text("some words that are no FIF file")
@@ -184,6 +208,7 @@ def test_a_late_failure_keeps_the_old_files(tmp_path, monkeypatch):
     assert mb.read_inverse("x-champagne-bayesinv.h5").tmax == pytest.approx(0.1)
 
 
+@pytest.mark.usefixtures("_unrendered")
 def test_dual_state(tmp_path):
     case = save()
     case.epochs.save("x-epo.fif")
@@ -210,3 +235,82 @@ def test_a_wrong_option_gets_one_line(capsys):
         main(["fit", "a", "b", "--method", "dspm"])
     (line,) = capsys.readouterr().err.splitlines()
     assert "champagne" in line
+
+
+def write_eeglab(epochs):
+    count, length = len(epochs), len(epochs.times)
+    events = [
+        ("tone", 1 + n * length - round(epochs.tmin * 200), n + 1) for n in range(count)
+    ]
+    trials = [(n + 1, "tone", 0) for n in range(count)]
+    content = {
+        "data": 1e6 * epochs.get_data().transpose(1, 2, 0),
+        "nbchan": len(epochs.ch_names),
+        "trials": count,
+        "pnts": length,
+        "srate": 200.0,
+        "xmin": epochs.tmin,
+        "xmax": epochs.tmax,
+        "chanlocs": np.rec.fromarrays([epochs.ch_names], names="labels"),
+        "event": np.rec.fromrecords(events, names="type,latency,epoch"),
+        "epoch": np.rec.fromrecords(trials, names="event,eventtype,eventlatency"),
+    }
+    savemat("x.set", {"EEG": content})
+    return ["x.set", "--average"]
+
+
+def write_fieldtrip(epochs):
+    average = 1e6 * epochs.get_data().mean(axis=0)
+    content = {"label": np.array(epochs.ch_names, object), "time": epochs.times}
+    content |= {"avg": average, "dof": np.full(average.shape, len(epochs))}
+    savemat("x.mat", {"tone": content})
+    assert main(["fit", "x.mat", "--template"]) == 1  # the unit is not volts
+    return ["x.mat", "--eeg-unit", "uV"]
+
+
+@pytest.mark.usefixtures("brief_report")
+@pytest.mark.parametrize("write", [write_eeglab, write_fieldtrip])
+def test_another_programs_file_goes_to_a_table_without_an_mri(write):
+    case = synthetic.case(ch_type="eeg", amplitude=2e-7)
+    options = ["--template", "--spacing", "ico2", "--set", "loose=1", "--out", "y"]
+    assert main(["fit", *write(case.epochs), *options]) == 0
+    evoked = case.evoked.copy().set_montage(None)
+    forward = mb.template_forward(evoked.info, "ico2")
+    expected = mb.make_champagne(evoked, forward, loose=1).to_data_frame(evoked)
+    rows = table("y-sources.tsv")
+    assert mb.read_inverse("y-bayesinv.h5").nave == 12
+    assert len(rows) >= 2
+    assert [row["label"] for row in rows] == list(expected.label)
+    for column in ("mni_x", "amplitude", "latency_ms"):
+        assert_allclose([float(row[column]) for row in rows], expected[column], 0.01)
+
+
+@pytest.mark.usefixtures("brief_report")
+def test_tags_choose_conditions_whose_names_stay_text():
+    epochs = save().epochs
+    epochs.events[:, 2] = np.arange(12) % 3
+    epochs.event_id = {"=A1/left": 0, "=A1/right": 1, "1/2": 2}
+    epochs.save("x-epo.fif")
+    options = ["--condition", "=A1", "--condition", "1/2", "--average", "--out", "y"]
+    assert main(["fit", "x-epo.fif", *FILES[1:], *options]) == 0
+    assert "averages of 8 and 4" in mb.read_inverse("y-bayesinv.h5").describe()
+    rows = [(row["source"], row["condition"]) for row in table("y-sources.tsv")]
+    assert rows[:3] == [("1", "'=A1"), ("1", "'1/2"), ("2", "'=A1")]
+
+
+@pytest.mark.usefixtures("brief_report")
+def test_warnings_come_first_and_name_flags(capsys, monkeypatch):
+    evoked = save().evoked
+    evoked.data[::3] += 1e-3
+    evoked.save("x-ave.fif", overwrite=True)
+    monkeypatch.setattr("sys.stderr", sys.stdout)
+    assert main(["fit", *FILES]) == 0
+    warned, _, results = capsys.readouterr().out.partition("<BayesianInverse")
+    assert "--baseline" in warned
+    assert "apply_baseline" not in warned
+    assert "warning:" not in results
+
+
+def test_rewording_leaves_names_and_paths_alone():
+    text = "There is no condition 'tmin' in data/info/tmax.fif: change tmin=0.1."
+    assert reworded(text) == text.replace("tmin=0.1", "--tmin 0.1")

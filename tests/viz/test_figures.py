@@ -127,6 +127,48 @@ def test_time_courses_are_the_dipoles_with_their_posterior_band(case):
     assert top == pytest.approx(course.max() + half)
 
 
+def test_conditions_are_overlaid(case, inverse):
+    other = case.evoked.copy()
+    other.data, other.comment = -other.data, "$reversed"
+    figure = mb.viz.plot_time_courses(inverse, [case.evoked, other])
+    first, second = (line.get_ydata() for line in figure.axes[0].lines[-2:])
+    assert_allclose(second, -first)
+    assert figure.legends[0].texts[1].get_text() == r"\$reversed"
+
+
+def test_the_band_of_a_peak_is_the_noise_in_its_curve(case):
+    fit = mb.make_reml(case.evoked, case.forward, case.noise_cov)
+    noise = synthetic.case(n_sources=0, tmax=3.0).evoked
+    ax = mb.viz.plot_time_courses(fit, noise, n_sources=1).axes[0]
+    course = ax.lines[-1].get_ydata()
+    half = ax.collections[0].get_paths()[0].vertices[:, 1].max() - course.max()
+    assert np.mean(np.abs(course) < half) == pytest.approx(0.9, abs=0.04)
+
+
+def test_field_maps_are_in_sensor_units_and_add_up(case, inverse, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(mne.viz, "plot_topomap", lambda x, *_, **__: drawn.append(x))
+    mb.viz.plot_field_maps(inverse, case.evoked, 0.15)
+    data = case.evoked.copy().apply_proj().crop(0.15, 0.15)
+    units = {"grad": "fT/cm", "mag": "fT", "eeg": "uV"}
+    for kind, parts in zip(units, np.split(np.arange(9), 3), strict=True):
+        measured, fitted, residual = (drawn[part] for part in parts)
+        assert_allclose(measured, data.get_data(kind, units)[:, 0], atol=1e-6)
+        assert_allclose(fitted + residual, measured, atol=1e-6)
+        assert residual.std() < measured.std()
+    with pytest.raises(ValueError, match="in seconds"):
+        mb.viz.plot_field_maps(inverse, case.evoked, 150)
+
+
+def test_slices_pass_through_the_sources_of_the_table(case, inverse):
+    figure = mb.viz.plot_sources(inverse, case.evoked, view="slices")
+    row = inverse.to_data_frame(case.evoked).iloc[0]
+    sagittal, _, axial = figure.axes[:3]
+    assert sagittal.get_title("left") == f"1: {row.label}"
+    for ax, names in ((sagittal, ["mni_y", "mni_z"]), (axial, ["mni_x", "mni_y"])):
+        assert_allclose(ax.collections[-1].get_offsets()[0], list(row[names]))
+
+
 def test_residual_power_is_that_of_noise_at_any_nave(case, inverse):
     for evoked in (case.evoked, case.epochs[:3].average()):
         axes = titled(mb.viz.plot_fit(inverse, evoked))
