@@ -35,9 +35,8 @@ def t_map(peaks):
     return nibabel.Nifti1Image(values.reshape(46, 55, 46), affine)
 
 
-peaks = 1e3 * apply_trans(
-    head.trans, sim.positions
-)  # the template's MRI is in MNI space
+# The template's MRI is in MNI space.
+peaks = 1e3 * apply_trans(head.trans, sim.positions)
 right = Location(t_map(peaks), space="mni", threshold=3, name="right map")
 wrong = Location(t_map(peaks * [-1, 1, 1]), space="mni", threshold=3, name="wrong map")
 

@@ -21,12 +21,18 @@ from ..kernels.reml.likelihood import thin_root
 from ..kernels.reml.minimum_norm import sensitivity
 from ..kernels.spectrum import effective_count
 from ..kernels.types import Array
-from ..priors.location import Region
-from ..utils.checks import check_number, check_option, check_stopping, check_type
+from ..priors.maps import Region
+from ..utils.checks import (
+    check_flag,
+    check_number,
+    check_option,
+    check_stopping,
+    check_type,
+)
 from ..utils.types import Loose, NoiseCov, Rank, Verbose
 from .interface import fitting_function, shorthand
 from .noise_level import measure_level
-from .reml.modes import count_independent
+from .reml.moment import count_independent
 from .reml.weighing import fields_of, make_terms
 
 Penalty: TypeAlias = Literal["mce", "focuss", "student"] | float
@@ -116,8 +122,8 @@ def make_smap(
         check_option("weight", weight, ("auto",))
     else:
         check_number("weight", weight, 0, exclusive=True)
-    check_type("two_step", two_step, (bool, np.bool_), "True or False")
-    check_type("learn_noise", learn_noise, (bool, np.bool_), "True or False")
+    check_flag("two_step", two_step)
+    check_flag("learn_noise", learn_noise)
     check_number("depth", depth, 0, 1)
     check_number("dof", dof, 0, exclusive=True)
     if scale is not None:

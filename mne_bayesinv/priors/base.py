@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
 
 from ..adapter.sources import Sources
 from ..kernels.reml.covariances import Covariance
@@ -26,7 +25,7 @@ class Prior(ABC):
         """Lay the prior out, given the whitened gain (n_locations, n_orient, rank)."""
 
 
-def check_width(width: Any) -> None:
+def check_width(width: float) -> None:
     """Raise unless this is the width of a spatial kernel, in metres."""
     check_number("width", width, 0, exclusive=True)
     if width > _WIDEST:

@@ -1,7 +1,5 @@
 """Informed bases: the smooth patterns, in space and time, that an estimate may use."""
 
-from typing import Any
-
 import mne
 import numpy as np
 from mne.transforms import apply_trans
@@ -9,12 +7,13 @@ from numpy.typing import ArrayLike
 
 from ..adapter.sources import Sources, read_sources
 from ..anatomy import geometry
-from ..kernels.reml import subspaces as temporal
+from ..kernels.reml import subspaces
 from ..kernels.reml.basis import informed_basis
 from ..kernels.types import Array
 from ..utils.checks import check_number, warn
 from .base import check_width
-from .location import location_weights
+from .location import Location, location_weights
+from .maps import Map
 
 
 class SpatialBasis:
@@ -46,7 +45,7 @@ class SpatialBasis:
         forward: mne.Forward,
         width: float | None = None,
         *,
-        grey_matter: Any = None,
+        grey_matter: Location | Map | None = None,
     ) -> None:
         sources = read_sources(forward)
         if width is not None:
@@ -134,7 +133,7 @@ def gaussian_modes(
         step = np.ptp(times) / (len(times) - 1) if len(times) > 1 else 1.0
         window = np.zeros(len(times))
         after = times > -step / 2
-        window[after] = temporal.tapered_window(after.sum(), 1 / step)
+        window[after] = subspaces.tapered_window(after.sum(), 1 / step)
     weights = np.asarray(window, float)
     if weights.shape != times.shape or not (
         np.isfinite(weights).all() and weights.min() >= 0 and weights.any()
@@ -143,4 +142,4 @@ def gaussian_modes(
             "window must have one value for each of times, none negative and some "
             "positive. By default it starts at 0 s."
         )
-    return temporal.gaussian_modes(times, widths, weights, n_modes)
+    return subspaces.gaussian_modes(times, widths, weights, n_modes)

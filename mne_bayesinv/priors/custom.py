@@ -1,7 +1,6 @@
 """A source covariance of the user's own."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +12,7 @@ from ..kernels.reml.covariances import Coherent, Explicit, Independent, coherent
 from ..kernels.types import Array
 from .base import Prior
 
+_SPARSE = (sparse.sparray, sparse.spmatrix)
 _ROUNDING = 1e-6  # in a correlation, enough for a matrix made in single precision
 
 
@@ -64,7 +64,7 @@ class Custom(Prior):
 
 def _checked(given: ArrayLike | sparse.sparray) -> Array | sparse.csr_array:
     """Return a copy in double precision, or raise unless it stands for a covariance."""
-    matrix: Any = given if sparse.issparse(given) else np.asarray(given)
+    matrix = given if isinstance(given, _SPARSE) else np.asarray(given)
     if matrix.dtype.kind not in "biuf":
         raise TypeError(
             "matrix must be an array or a sparse matrix of real numbers, got "
@@ -76,9 +76,9 @@ def _checked(given: ArrayLike | sparse.sparray) -> Array | sparse.csr_array:
             f"(n_locations, n_patterns), got {matrix.shape}."
         )
     matrix = matrix.astype(float)
-    if sparse.issparse(matrix):
+    if not isinstance(matrix, np.ndarray):
         matrix = matrix.toarray() if matrix.ndim == 1 else sparse.csr_array(matrix)
-    values = matrix.data if sparse.issparse(matrix) else matrix
+    values = matrix if isinstance(matrix, np.ndarray) else matrix.data
     if not (np.isfinite(values).all() and values.any()):
         raise ValueError("matrix must be finite, and not zero everywhere.")
     if matrix.ndim == 2 and matrix.shape[0] != matrix.shape[1]:

@@ -1,12 +1,10 @@
 """A prior on where the sources are: an fMRI map, an atlas or an earlier estimate."""
 
-from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import mne
 import numpy as np
-from nibabel.spatialimages import SpatialImage
 from scipy import sparse
 
 from ..adapter.sources import Sources, read_sources
@@ -15,11 +13,8 @@ from ..kernels.types import Array
 from ..utils.checks import check_number, check_option
 from ..utils.types import Estimate, PathLike
 from .base import Prior, check_width
-from .maps import read_map, sample_map
+from .maps import Map, read_map, sample_map
 from .spatial import smoother
-
-Region: TypeAlias = mne.Label | mne.BiHemiLabel | str
-Map: TypeAlias = Region | Sequence[Region] | Estimate | SpatialImage | PathLike | Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,8 @@
 """Labels, source estimates and images as one value a location."""
 
 import os
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import mne
 import nibabel
@@ -12,13 +13,16 @@ from scipy import ndimage
 
 from ..adapter.sources import Sources
 from ..kernels.types import Array
-from ..utils.types import PathLike
+from ..utils.types import Estimate, PathLike
+
+Region: TypeAlias = mne.Label | mne.BiHemiLabel | str
+Map: TypeAlias = Region | Sequence[Region] | Estimate | SpatialImage | PathLike | Array
 
 _IMAGE_ENDINGS = (".nii", ".nii.gz", ".img", ".hdr", ".mgz", ".mgh")
 _MNI_CODE = 4  # NIFTI_XFORM_MNI_152
 
 
-def read_map(where: Any) -> Any:
+def read_map(where: Map) -> Map:
     """Check what describes a map, and read it if it is an image file."""
     if isinstance(where, os.PathLike) or (
         isinstance(where, str) and where.lower().endswith(_IMAGE_ENDINGS)
@@ -49,7 +53,7 @@ def read_map(where: Any) -> Any:
 
 
 def sample_map(
-    where: Any, sources: Sources, space: str, subjects_dir: PathLike | None
+    where: Map, sources: Sources, space: str, subjects_dir: PathLike | None
 ) -> Array:
     """Return the values at the locations of what ``read_map`` returned."""
     if isinstance(where, SpatialImage):
@@ -73,7 +77,7 @@ def _finite(values: Array) -> Array:
     return np.nan_to_num(values.astype(float))
 
 
-def _from_estimate(stc: Any, sources: Sources) -> Array:
+def _from_estimate(stc: Estimate, sources: Sources) -> Array:
     if stc.subject and sources.subject and stc.subject != sources.subject:
         raise ValueError(
             f"The map belongs to subject {stc.subject!r} and the source space to "
@@ -106,7 +110,7 @@ def _from_estimate(stc: Any, sources: Sources) -> Array:
     return np.concatenate(parts)
 
 
-def _codes(image: Any) -> tuple[int, int] | None:
+def _codes(image: SpatialImage) -> tuple[int, int] | None:
     """Return what a NIfTI header says its two affines lead to."""
     if not isinstance(image, nibabel.Nifti1Pair):
         return None
@@ -114,7 +118,7 @@ def _codes(image: Any) -> tuple[int, int] | None:
 
 
 def _from_image(
-    image: Any, sources: Sources, space: str, subjects_dir: PathLike | None
+    image: SpatialImage, sources: Sources, space: str, subjects_dir: PathLike | None
 ) -> Array:
     if space == "auto":
         sform, qform = _codes(image) or (0, 0)
@@ -154,7 +158,7 @@ def _mri_to_world(sources: Sources, space: str, subjects_dir: PathLike | None) -
         return mne.read_talxfm(subject, folder, verbose="error")["trans"]
     for name in ("orig.mgz", "T1.mgz"):
         if os.path.isfile(path := os.path.join(folder, subject, "mri", name)):
-            header: Any = nibabel.load(path).header
+            header = nibabel.MGHImage.from_filename(path).header
             affine = header.get_vox2ras() @ np.linalg.inv(header.get_vox2ras_tkr())
             affine[:3, 3] /= 1e3
             return affine

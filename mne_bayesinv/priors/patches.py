@@ -10,7 +10,7 @@ from ..adapter.sources import Sources
 from ..anatomy import geometry
 from ..kernels.reml.covariances import Patterns, coherent_axes
 from ..kernels.types import Array
-from ..utils.checks import check_number, check_type
+from ..utils.checks import check_flag, check_number
 from .base import Prior, check_width
 
 _NORMAL_LENGTH = 0.01  # metres; keeps a mirror image on the right bank of its sulcus
@@ -41,7 +41,7 @@ class Patches(Prior):
         super().__post_init__()
         check_number("n_patches", self.n_patches, 1, 2048, integer=True)
         check_width(self.width)
-        check_type("mirror", self.mirror, (bool, np.bool_), "True or False")
+        check_flag("mirror", self.mirror)
 
     def _covariance(self, sources: Sources, fields: Array) -> Patterns:
         centres = geometry.spread_centres(sources.src, self.n_patches)

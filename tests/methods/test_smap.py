@@ -68,11 +68,11 @@ def test_focuss_undoes_the_shrinkage_of_mce(case):
 
 
 def test_cleaner_data_from_a_wrong_head_get_no_more_sources():
-    head, counts = synthetic.head(), []
-    for snr_db in (25, 45):
-        sim = mb.simulation.simulate(head, 1, snr_db=snr_db, head_errors=True)
-        inverse = mb.make_smap(sim.evoked.pick("eeg"), head.forward, sim.noise_cov)
-        counts.append(np.count_nonzero(inverse.source_variance))
+    counts = []
+    for amplitude in (2e-6, 2e-5):
+        case = synthetic.case(ch_type="eeg", n_sources=1, amplitude=amplitude)
+        case.evoked.data *= 1 + 0.1 * np.random.default_rng(0).standard_normal((32, 1))
+        counts.append(np.count_nonzero(fit(case).source_variance))
     assert 0 < counts[1] <= counts[0] + 1 < 10
 
 

@@ -11,7 +11,7 @@ from ...inverse.fitted import BayesianInverse
 from ...inverse.model import DataDigest
 from ...kernels.types import Array
 from ...utils.checks import check_type
-from .modes import Moment
+from .moment import Moment
 
 _DIFFERENCES = {
     "channels": "their channels",

@@ -14,9 +14,10 @@ from ...utils.checks import check_option, check_stopping
 from ...utils.types import Loose, NoiseCov, Rank, Verbose
 from ..interface import fitting_function, shorthand
 from .mixture import from_mixture
-from .modes import SerialCorrelation, TemporalBasis, TimeOptions, reduce_data
+from .moment import SerialCorrelation, reduce_data
 from .noise import LearnNoise, NoiseComponents, find_noise
 from .overruling import without_wrong_maps
+from .temporal_basis import BasisOptions, TemporalBasis
 from .weighing import (
     Lambda2,
     Priors,
@@ -92,7 +93,7 @@ def make_reml(
         implies ``temporal_basis="cosine"``.
     serial_correlation : "auto" | None | "filter" | float | array | "separate" | dict
         The correlation in time that sources and noise share. ``"auto"`` measures it,
-        and counts the samples as the fewer independent ones that they are worth. None
+        and uses the effective number of independent samples that follows. None
         takes them as independent. A known one is undone exactly: that of the data's
         filters, of an AR(1) process with this coefficient, or given lag by lag.
         ``"separate"`` measures one spectrum for the noise and another for the sources,
@@ -132,8 +133,8 @@ def make_reml(
         inst, forward, noise_cov, tmin=tmin, tmax=tmax, loose=loose, rank=rank
     )
     noise = find_noise(problem, learn_noise, noise_components)
-    timing = TimeOptions(temporal_basis, n_modes, fmin, fmax, serial_correlation)
-    problem, moment = reduce_data(problem, timing, noise)
+    in_time = BasisOptions(temporal_basis, n_modes, fmin, fmax)
+    problem, moment = reduce_data(problem, in_time, serial_correlation, noise)
     if moment.modes is not None and normalization is not None:
         raise ValueError("normalization cannot go with separate correlations.")
     terms = prior_terms(problem, named)

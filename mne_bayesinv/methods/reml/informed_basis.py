@@ -16,13 +16,15 @@ from ...kernels.reml.covariances import Coherent, Covariance, Independent, coher
 from ...kernels.reml.scoring import Stopping
 from ...kernels.types import Array
 from ...priors import Depth, Laplacian, SpatialBasis
-from ...priors.location import Location, Map, location_weights
+from ...priors.location import Location, location_weights
+from ...priors.maps import Map
 from ...utils.checks import check_number, check_option, check_stopping, check_type
 from ...utils.types import Loose, NoiseCov, Rank, Verbose
 from ..interface import fitting_function, shorthand
 from .mixture import from_mixture
-from .modes import SerialCorrelation, TemporalBasis, TimeOptions, reduce_data
+from .moment import SerialCorrelation, reduce_data
 from .noise import LearnNoise, find_noise
+from .temporal_basis import BasisOptions, TemporalBasis
 from .weighing import (
     Lambda2,
     check_lambda2,
@@ -131,8 +133,8 @@ def make_informed_basis(
         inst, forward, noise_cov, tmin=tmin, tmax=tmax, loose=loose, rank=rank
     )
     noise = find_noise(problem, learn_noise)
-    timing = TimeOptions(temporal_basis, n_modes, fmin, fmax, serial_correlation)
-    problem, moment = reduce_data(problem, timing, noise)
+    in_time = BasisOptions(temporal_basis, n_modes, fmin, fmax)
+    problem, moment = reduce_data(problem, in_time, serial_correlation, noise)
     name, emphasis = str(constraint), np.ones(len(problem.sources))
     if prior is not None:
         name += " with location"

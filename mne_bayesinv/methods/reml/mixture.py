@@ -18,7 +18,7 @@ from ...kernels.reml.model import Mixture, SourcePrior, output_moments, source_p
 from ...kernels.reml.subspaces import SubspaceFilter, in_subspace
 from ...kernels.types import Array
 from .comparison import fingerprint
-from .modes import Moment, window_moments
+from .moment import Moment, window_moments
 from .weighing import fields_of
 
 

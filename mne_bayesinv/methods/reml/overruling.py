@@ -17,7 +17,7 @@ from ...kernels.reml.model import Mixture, Noise
 from ...kernels.reml.scoring import Stopping
 from ...priors import Location, Patches
 from ...priors.base import Prior
-from .modes import Moment
+from .moment import Moment
 from .noise import free_name
 from .weighing import find_mixture, prior_terms
 

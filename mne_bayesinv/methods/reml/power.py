@@ -20,9 +20,10 @@ from ...priors import Patches
 from ...utils.checks import check_stopping, check_type
 from ...utils.types import Estimate, Loose, NoiseCov, Rank, Verbose
 from ..interface import fitting_function
-from .modes import Moment, noise_in, pass_band
+from .moment import Moment, noise_in
 from .noise import LearnNoise, NoiseComponents, find_noise
 from .overruling import without_wrong_maps
+from .temporal_basis import pass_band
 from .weighing import Priors, find_mixture, name_priors, prior_terms
 
 

@@ -16,7 +16,7 @@ from ...kernels.types import Array
 from ...priors.base import Prior
 from ...utils.checks import check_number, check_option, check_type, some
 from ...utils.threads import ONE_THREAD
-from .modes import Moment
+from .moment import Moment
 from .noise import free_name
 
 Priors: TypeAlias = Prior | Sequence[Prior]

@@ -166,6 +166,25 @@ def test_a_widespread_response_is_not_taken_for_noise(make):
         assert listed.noise_scale == pytest.approx(1, abs=0.2)
 
 
+def test_a_real_widespread_response_is_explained(shared_data):
+    raw = mne.io.read_raw_eeglab(shared_data / "eeglab" / "test_raw.set", preload=True)
+    montage = mne.channels.read_custom_montage(shared_data / "eeglab/test_chans.locs")
+    raw.rename_channels(dict(zip(raw.ch_names, montage.ch_names, strict=True)))
+    raw.set_montage(montage).drop_channels(["EOG1", "EOG2"]).filter(0.5, 30)
+    events, ids = mne.events_from_annotations(raw)
+    epochs = mne.Epochs(raw.set_eeg_reference(), events, ids["square"], -0.2, 0.6)
+    evoked, cov = epochs.average(), mne.compute_covariance(epochs, tmax=0)
+    sphere = mne.make_sphere_model("auto", "auto", raw.info)
+    src = mne.setup_volume_source_space(pos=20.0, sphere=sphere, exclude=20.0)
+    forward = mne.make_forward_solution(raw.info, None, src, sphere)
+    for noise_cov in (cov, None):
+        for make in (mb.make_reml, mb.make_informed_basis):
+            left = make(evoked, forward, noise_cov).residual(evoked)
+            late = [one.get_data(tmin=0.25, tmax=0.5) for one in (left, evoked)]
+            assert np.sum(late[0] ** 2) < 0.15 * np.sum(late[1] ** 2)
+    assert mb.make_smap(evoked, forward, cov).noise_scale < 1.5
+
+
 def test_a_slow_response_does_not_raise_the_noise_of_its_band(case):
     slow = fit(case, priors=Location(mask(*case.locations)), fmax=30)
     found = slow.apply(case.evoked, pick_ori="vector").data[case.locations]

@@ -14,15 +14,16 @@ from ...adapter.covariance import whitening_pair
 from ...adapter.problem import Problem
 from ...kernels.dugh.algebra import diagonalize
 from ...kernels.dugh.modes import mode_variances, to_modes
-from ...kernels.reml import subspaces as temporal
+from ...kernels.reml import subspaces
 from ...kernels.reml.model import Noise
 from ...kernels.reml.scoring import Modes
 from ...kernels.reml.separate import source_ratios
+from ...kernels.spectrum import effective_count
 from ...kernels.types import Array
-from ...utils.checks import check_number, check_option, some
+from ...utils.checks import check_number, some
 from .noise import noise_spectrum
+from .temporal_basis import BasisOptions, pass_band, temporal_modes
 
-TemporalBasis: TypeAlias = Literal["cosine", "gaussian", "svd"] | ArrayLike | None
 Correlation: TypeAlias = Literal["auto", "filter"] | float | ArrayLike | None
 SerialCorrelation: TypeAlias = (
     Correlation | Literal["separate"] | Mapping[str, Correlation]
@@ -30,18 +31,6 @@ SerialCorrelation: TypeAlias = (
 
 _HELD_VALUES = 2**23  # of the trials that separate correlations are fitted to
 _WORST_CONDITION = 1e8
-_GAUSSIAN_WIDTH = 0.016  # seconds
-
-
-@dataclass(frozen=True, eq=False)
-class TimeOptions:
-    """The options of ``make_reml`` that say how it treats time."""
-
-    basis: TemporalBasis = None
-    n_modes: int | None = None
-    fmin: float | None = None
-    fmax: float | None = None
-    correlation: SerialCorrelation = "auto"
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,86 +48,6 @@ class Moment:
     covariances: tuple[Array, Array] | None = None
 
 
-def check_band(
-    fmin: float | None, fmax: float | None, sfreq: float
-) -> tuple[float, float]:
-    """Return a band of some width, in Hz; by default all frequencies."""
-    low, high = 0.0 if fmin is None else fmin, sfreq / 2 if fmax is None else fmax
-    check_number("fmin", low, 0, sfreq / 2)
-    check_number("fmax", high, 0, sfreq / 2)
-    if low >= high:
-        raise ValueError(f"fmin ({low:g} Hz) must be below fmax ({high:g} Hz).")
-    return float(low), float(high)
-
-
-def pass_band(
-    problem: Problem, fmin: float | None = None, fmax: float | None = None
-) -> tuple[float, float]:
-    """Return a checked band, in Hz, by default that of the data's filters."""
-    info, nyquist = problem.info, problem.sfreq / 2
-    low = info["highpass"] if fmin is None else fmin
-    high = min(info["lowpass"] or nyquist, nyquist) if fmax is None else fmax
-    return check_band(low, high, problem.sfreq)
-
-
-def _temporal_modes(problem: Problem, options: TimeOptions) -> Array | None:
-    """Turn the options of a temporal basis into orthonormal columns, or None."""
-    basis, n_modes = options.basis, options.n_modes
-    fmin, fmax = options.fmin, options.fmax
-    banded, name = fmin is not None or fmax is not None, None
-    if basis is None and banded:
-        basis = "cosine"
-    if isinstance(basis, str):
-        check_option("temporal_basis", name := basis, ("cosine", "gaussian", "svd"))
-    if banded and name != "cosine":
-        raise ValueError("fmin and fmax go only with temporal_basis='cosine'.")
-    if n_modes is not None:
-        check_number("n_modes", n_modes, 1, integer=True)
-        if name is None:
-            raise ValueError("n_modes needs a temporal_basis that is given by name.")
-    if basis is None:
-        return None
-    if problem.recording.spans is not None:
-        raise ValueError(
-            "A temporal basis needs trials. Cut Raw with mne.make_fixed_length_epochs."
-        )
-    times = problem.times
-    if name == "svd":
-        return temporal.principal_modes(problem.sample, n_modes)
-    if name == "gaussian":
-        window = temporal.tapered_window(len(times), problem.sfreq)
-        return temporal.gaussian_modes(times, _GAUSSIAN_WIDTH, window, n_modes)
-    if name is None:
-        return _given_modes(problem, basis)
-    low, high = pass_band(problem, fmin, fmax)
-    # A short window's mean holds frequencies well above a slow high-pass filter's.
-    lowest = low if fmin is not None or low > 0.25 * problem.sfreq / len(times) else 0
-    modes = temporal.cosine_modes(len(times), problem.sfreq, lowest, high)
-    if not modes.size:
-        raise ValueError(
-            f"A window of {len(times)} samples has no cosine from {low:g} to {high:g} "
-            "Hz. Widen the band or the window."
-        )
-    return modes[:, :n_modes]
-
-
-def _given_modes(problem: Problem, basis: ArrayLike) -> Array:
-    modes, recording = np.asarray(basis), problem.recording
-    lengths = (len(problem.times), len(recording.times))
-    if modes.ndim != 2 or len(modes) not in lengths or modes.dtype.kind not in "fiu":
-        raise ValueError(
-            "temporal_basis must be a name, or a real array with a row for each time "
-            f"of the window ({lengths[0]}) or of inst ({lengths[1]}), got the shape "
-            f"{modes.shape}."
-        )
-    modes = modes if len(modes) == lengths[0] else modes[recording.window]
-    if not (np.isfinite(modes).all() and modes.any()):
-        raise ValueError("temporal_basis must be finite, and not zero in the window.")
-    spanned = linalg.orth(modes.astype(float))
-    spanned[~modes.any(axis=1)] = 0
-    return spanned
-
-
 def _given_correlation(problem: Problem, correlation: Correlation) -> Array:
     n_times = len(problem.times)
     if correlation is None:
@@ -149,7 +58,7 @@ def _given_correlation(problem: Problem, correlation: Correlation) -> Array:
                 "A name in serial_correlation must be 'auto' or 'filter', or for the "
                 f"whole option 'separate'; got {correlation!r}."
             )
-        return temporal.band_autocorrelation(
+        return subspaces.band_autocorrelation(
             n_times, problem.sfreq, *pass_band(problem)
         )
     if isinstance(correlation, Real):
@@ -176,15 +85,15 @@ def _moment_through(problem: Problem, modes: Array) -> tuple[Array, int]:
 
 
 def count_independent(problem: Problem) -> float:
-    """Return how many independent samples the correlated ones of the window are worth.
+    """Return the effective number of independent samples in the window.
 
     The correlation is that of the data, signal included. It does not depend on any
     prior, so evidences stay comparable, and it errs towards too few samples.
     """
     if problem.temporal is not None:
         return problem.n_samples
-    correlation = temporal.pooled_autocorrelation(problem.sample)
-    return problem.n_samples * temporal.independent_share(correlation)
+    correlation = subspaces.pooled_autocorrelation(problem.sample)
+    return problem.n_samples * subspaces.independent_share(correlation)
 
 
 def noise_in(problem: Problem, basis: Array) -> float:
@@ -195,16 +104,14 @@ def noise_in(problem: Problem, basis: Array) -> float:
 
 
 def _estimated(problem: Problem, basis: Array | None) -> Moment:
-    """Count correlated samples as the fewer independent ones that they are worth."""
-    correlation = temporal.pooled_autocorrelation(problem.spatial_only().sample)
+    """Allow for a measured correlation by the effective number of samples."""
+    correlation = subspaces.pooled_autocorrelation(problem.spatial_only().sample)
     if basis is None:
         n_samples = count_independent(problem)
         return Moment(problem.second_moment, n_samples, None, correlation)
-    covariance, level = (
-        temporal.in_subspace(correlation, basis),
-        noise_in(problem, basis),
-    )
-    n_samples = problem.n_trials * np.trace(covariance) ** 2 / np.sum(covariance**2)
+    powers = np.linalg.eigvalsh(subspaces.in_subspace(correlation, basis))
+    n_samples = problem.n_trials * effective_count(powers)
+    level = noise_in(problem, basis)
     matrix, _ = _moment_through(problem, basis / np.sqrt(level))
     jacobian = -problem.rank * n_samples / 2 * np.log(level)
     return Moment(matrix, n_samples, basis, np.array([level]), jacobian)
@@ -225,7 +132,7 @@ def _decorrelated(problem: Problem, basis: Array | None, correlation: Array) -> 
     if basis is None and len(correlation) == 1:
         return Moment(problem.second_moment, problem.n_samples, None, correlation)
     modes = np.eye(len(problem.times)) if basis is None else basis
-    covariance = temporal.in_subspace(correlation, modes)
+    covariance = subspaces.in_subspace(correlation, modes)
     _check_invertible(covariance)
     root = np.linalg.cholesky(covariance)
     matrix, count = _moment_through(
@@ -240,7 +147,7 @@ def _is_auto(option: SerialCorrelation) -> bool:
 
 
 def _given_covariance(problem: Problem, correlation: Correlation) -> Array:
-    covariance = temporal.in_subspace(
+    covariance = subspaces.in_subspace(
         _given_correlation(problem, correlation), np.eye(len(problem.times))
     )
     if np.linalg.eigvalsh(covariance)[0] < -1e-8:
@@ -308,14 +215,17 @@ def window_moments(problem: Problem, basis: Array | None) -> tuple[Array, Array]
 
 
 def reduce_data(
-    problem: Problem, options: TimeOptions, noise: Noise
+    problem: Problem,
+    options: BasisOptions,
+    correlation: SerialCorrelation,
+    noise: Noise,
 ) -> tuple[Problem, Moment]:
     """Reduce the data under the temporal options of ``make_reml``.
 
     A noise model's own correlation in time stays in force unless they replace it.
     """
     spatial = problem if problem.temporal is None else problem.spatial_only()
-    basis, correlation = _temporal_modes(spatial, options), options.correlation
+    basis = temporal_modes(spatial, options)
     if isinstance(correlation, str) and correlation == "separate":
         correlation = {"sources": "auto", "noise": "auto"}
     if isinstance(correlation, Mapping):
