@@ -23,6 +23,7 @@ VARIANTS = {
     "informed_basis": {},
     "smap": {},
     "beamformer": {},
+    "beamformer-kronecker": {},
     "rens": {"per": "sample"},
     "saketini": {},
 }

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy import linalg
@@ -14,12 +15,13 @@ from ..kernels.kronecker.model import (
     inverse_root,
 )
 from ..kernels.kronecker.posterior import KroneckerFilter, same_rate
+from ..kernels.kronecker.spectra import response_gains, with_gains
 from ..kernels.operators import Operator, SpatialFilter
 from ..kernels.posterior import gaussian_posterior
 from ..kernels.types import Array
 from ..utils.types import NoiseCov
 from .channels import row_indices
-from .problem import Problem
+from .problem import Problem, TemporalNoise
 from .recording import Recording, baseline_samples, parts_of
 
 
@@ -112,6 +114,36 @@ class WindowNoise:
         learned = np.tensordot(cross, operator.system.information(samples), 1)
         covariance = prior - learned @ cross.swapaxes(1, 2)
         return operator, (covariance + covariance.swapaxes(1, 2)) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class ResponseBand:
+    """Stands in for the ``TemporalNoise`` of a problem whose data are filtered."""
+
+    gains: Array  # (n_times,), on the cosine modes of the window
+
+    def whiten(self, window: Array) -> Array:
+        """Filter the last axis of a fit window."""
+        return with_gains(window, self.gains)
+
+
+def in_response_band(problem: Problem) -> Problem:
+    """Keep the frequencies at which the data stand out from a Kronecker model.
+
+    The result is whitened by the model's noise at those frequencies, to which each of
+    its pairs adds its own share. Under any other noise the problem stays as it is.
+    """
+    noise, spatial = problem.temporal, problem.spatial_only()
+    if not isinstance(noise, WindowNoise):
+        return problem
+    band = ResponseBand(
+        response_gains(spatial.sample, noise.white_mixing(problem), noise.window)
+    )
+    passed = noise.spatial_noise(problem, band.whiten(np.eye(len(band.gains))))
+    temporal = cast(TemporalNoise, band)
+    return replace(
+        spatial.with_noise(passed), temporal=temporal, noise_scale=problem.noise_scale
+    )
 
 
 def _covered(model: TrialNoise, recording: Recording) -> slice:

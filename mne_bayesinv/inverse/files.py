@@ -9,6 +9,7 @@ import numpy as np
 from ..adapter.sources import Sources
 from ..kernels.dugh.wiener import WienerFilter
 from ..kernels.kronecker.posterior import KroneckerFilter
+from ..kernels.kronecker.spectra import FrequencyFilter
 from ..kernels.operators import Operator, SpatialFilter
 from ..kernels.reml import covariances
 from ..kernels.reml.subspaces import SubspaceFilter
@@ -29,6 +30,7 @@ OPERATORS: dict[str, type[Operator]] = {
     "spatial": SpatialFilter,
     "temporal_subspace": SubspaceFilter,
     "kronecker": KroneckerFilter,
+    "frequency": FrequencyFilter,
     "wiener": WienerFilter,
     "rens": SamplewiseRens,
 }

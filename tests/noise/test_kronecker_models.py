@@ -5,7 +5,7 @@ import mne
 import numpy as np
 import pytest
 import synthetic
-from all_methods import METHODS, assert_same
+from all_methods import METHODS, assert_found, assert_same
 from numpy.testing import assert_allclose
 from scipy import linalg, signal, stats
 
@@ -231,6 +231,8 @@ def white_in_time():
 @pytest.mark.parametrize("method", METHODS, ids=lambda method: method.name)
 def test_groups_change_no_solver_much_if_the_noise_is_white(method):
     case, model = white_in_time()
+    if not method.generative:  # its image is filtered in time, so only the peak stays
+        return assert_found(method.make(case.evoked, case.forward, model), case, 1e-9)
     found, expected = (
         method.vector(case.evoked, case.forward, noise)
         for noise in (model, model.to_covariance())
@@ -248,7 +250,7 @@ def faint_and_fast():
     evoked = colored(
         epochs.info, 1, 61, seed=1, tmin=0, poles=[0.97, 0.9, 0.97, 0.6]
     ).average()
-    evoked.data += 8e-6 * np.outer(stats.zscore(field), course)
+    evoked.data += 3e-6 * np.outer(stats.zscore(field), course)
     return (
         case,
         evoked,
@@ -256,6 +258,38 @@ def faint_and_fast():
         epochs,
         fit_kronecker(epochs, "generalized", n_groups=3),
     )
+
+
+@pytest.mark.filterwarnings("ignore:.*nothing to adapt")
+@pytest.mark.parametrize("make", [mb.make_beamformer, mb.make_rens, mb.make_saketini])
+def test_a_scan_finds_a_fast_source_under_slow_noise(make, tmp_path):
+    case, evoked, course, _, model = faint_and_fast()
+    make(evoked, case.forward, model, loose=0).save(tmp_path / "a.h5")
+    inverse = mb.read_inverse(tmp_path / "a.h5")
+    spatial = make(evoked, case.forward, model.to_covariance(), loose=0)
+    ours, theirs = (one.apply(evoked).data for one in (inverse, spatial))
+    assert_allclose(np.mean(ours**2, axis=1), inverse.source_variance)
+    assert inverse.source_variance.argmax() == case.locations[0]
+    assert spatial.source_variance.argmax() != case.locations[0]
+    agreement = np.corrcoef([course, *ours[case.locations], *theirs[case.locations]])[0]
+    assert agreement[1] > 0.9 > 0.8 > agreement[2]
+
+
+def test_a_scan_keeps_its_units_under_a_kronecker_model():
+    case, evoked, _, _, model = faint_and_fast()
+    inverse = mb.make_beamformer(evoked, case.forward, model, learn_noise=False)
+    noise = np.array([stc.data for stc in inverse.apply(model.simulate(100))])
+    assert_allclose(np.mean(noise**2, axis=(0, 2)), 1, atol=0.2)
+    options = {
+        "weight_norm": "unit-gain",
+        "covariance": "lead-field",
+        "learn_noise": False,
+    }
+    moments = (
+        mb.apply_beamformer(evoked, case.forward, one, **options).data
+        for one in (model, model.to_covariance())
+    )
+    assert_same(*moments, 1e-6)
 
 
 def test_a_dual_state_image_takes_the_noise_of_each_band():

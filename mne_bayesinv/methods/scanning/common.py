@@ -7,10 +7,12 @@ from typing import Any, Literal, TypeVar
 import joblib
 import numpy as np
 
+from ...adapter.kronecker import ResponseBand, in_response_band
 from ...adapter.problem import Problem
 from ...inverse.building import from_operator
 from ...inverse.fitted import BayesianInverse
 from ...kernels.beamforming import load, output_power
+from ...kernels.kronecker.spectra import FrequencyFilter
 from ...kernels.lead_fields import LeadFields, decompose, unit_rows
 from ...kernels.operators import Operator, SpatialFilter
 from ...kernels.posterior import as_blocks
@@ -30,13 +32,17 @@ FEWEST_FOR_FACTORS = 3
 
 
 def for_output(problem: Problem, units: Units, learn_noise: bool) -> Problem:
-    """Check how the noise is to be known."""
+    """Check how the noise is to be known, and choose the frequencies of the output.
+
+    An image for finding sources gains from a Kronecker model's filter in time. Moments
+    must pass unchanged at all frequencies, which leaves only its spatial part.
+    """
     check_flag("learn_noise", learn_noise)
     if problem.noise_origin == "data" and not learn_noise:
         raise ValueError(
             "learn_noise=False needs a noise_cov, or a baseline before 0 s."
         )
-    return problem.spatial_only()
+    return in_response_band(problem) if units == NOISE_UNITS else problem.spatial_only()
 
 
 def with_final_noise(problem: Problem, learn_noise: bool) -> Problem:
@@ -135,6 +141,9 @@ def from_filters(
     if covariance is not None:
         covariance = covariance / lengths / lengths.swapaxes(1, 2)
     operator: Operator = SpatialFilter(weights / lengths)
+    if isinstance(problem.temporal, ResponseBand):
+        step = problem.sfreq / (2 * len(problem.times))
+        operator = FrequencyFilter(operator.weights, problem.temporal.gains, step)
     return from_operator(
         problem,
         method,
