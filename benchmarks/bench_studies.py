@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 import joblib
+import mne
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -143,3 +144,29 @@ def fit_many_memory():
                 )
             )
             yield {"Jobs": count, "Peak with an output folder (MB)": peak / 1e6}
+
+
+@benchmark
+def file_size():
+    """The size of a saved fit.
+
+    Three simulated sources, 306 MEG channels and the template head, whose cortical mesh
+    has 10,242 vertices a hemisphere. The cortical source space includes its distances.
+    The last column is the size of the forward model's FIF file, for comparison.
+    """
+    for spacing, names in (("oct6", ("champagne", "reml")), (5.0, ("champagne",))):
+        head = template_head("neuromag", spacing)
+        one, forward = simulate(head, 3, random_state=0), head.forward.copy()
+        if forward["src"].kind == "surface":
+            mne.add_source_space_distances(forward["src"])
+        with tempfile.TemporaryDirectory() as folder:
+            forward.save(theirs := Path(folder) / "a-fwd.fif")
+            for name in names:
+                fit = getattr(mb, f"make_{name}")(one.evoked, forward, one.noise_cov)
+                fit.save(ours := Path(folder) / f"{name}-bayesinv.h5")
+                yield {
+                    "Source space": f"{forward['src'].kind}, {forward['nsource']}",
+                    "Method": name,
+                    "Fit (MB)": ours.stat().st_size / 1e6,
+                    "Forward model (MB)": theirs.stat().st_size / 1e6,
+                }

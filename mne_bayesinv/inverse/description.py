@@ -7,9 +7,6 @@ from typing import Any
 def summary(inverse: Any) -> dict[str, str]:
     """Return the main facts of a fit, by heading."""
     model = inverse._model
-    state = "converged" if inverse.converged else "not converged"
-    if len(inverse.cost):
-        state += f" after {len(inverse.cost)} iterations"
     return {
         "Method": inverse.method,
         "Sources": f"{len(model.active)} of {len(model.sources)} locations active",
@@ -18,7 +15,7 @@ def summary(inverse: Any) -> dict[str, str]:
         ),
         "Sensors": f"{len(inverse.ch_names)} channels, rank {len(model.whitener)}",
         "Window": f"{round(1e3 * inverse.tmin)} to {round(1e3 * inverse.tmax)} ms",
-        "Fit": state,
+        "Fit": "converged" if inverse.converged else "not converged",
         "Units": inverse.units,
     }
 

@@ -56,8 +56,9 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
         The single-trial noise covariance, with all that was learned about it.
     log_evidence : float | None
         The log marginal likelihood, in nats; None for a method that has none.
-    cost : array, shape (n_iterations,)
-        The cost by iteration; empty for a method that minimises none.
+    cost : array, shape (n_steps,)
+        The cost after each step: an iteration or, where sources are chosen one by one,
+        a change in their number. It is empty for a method that minimises no cost.
     converged : bool
         Whether the fit ended before ``max_iter``.
     details : instance of Details

@@ -136,7 +136,7 @@ def plot_noise(inverse: BayesianInverse, *, show: bool = True) -> Figure:
 
 
 def plot_cost(inverse: BayesianInverse, *, show: bool = True) -> Figure:
-    """Plot the cost of a fit by iteration, and how much each iteration changed it.
+    """Plot the cost of a fit after each step, and how much each step changed it.
 
     Parameters
     ----------
@@ -174,6 +174,6 @@ def plot_cost(inverse: BayesianInverse, *, show: bool = True) -> Figure:
         change.legend(fontsize=8, frameon=False)
     change.set_ylabel("Change in cost")
     for ax in (level, change):
-        ax.set_xlabel("Iteration")
+        ax.set_xlabel("Step")
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     return finish(figure, show)
