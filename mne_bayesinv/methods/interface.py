@@ -15,11 +15,12 @@ from ..adapter.recording import Instance, parts_of
 from ..adapter.sources import read_sources
 from ..inverse.fitted import BayesianInverse
 from ..inverse.paragraph import record_settings
+from ..inverse.spreading import scatter_of
 from ..utils.threads import ONE_SCIPY_THREAD
 from ..utils.types import NoiseCov
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OUTPUT = ("pick_ori", "label", "start", "stop", "return_generator")
+_OUTPUT = ("pick_ori", "spread", "label", "start", "stop", "return_generator")
 
 _SHARED = {
     "{common}": """\
@@ -102,9 +103,13 @@ def shorthand(make: Callable[..., BayesianInverse]) -> Callable[..., Any]:
         output = {name: options.pop(name, applying[name].default) for name in _OUTPUT}
         # A wrong or oversized request should not wait for the fit.
         parts_of(inst)
+        spread = output.pop("spread")
+        scatter_of(spread)
         make_request(inst, read_sources(forward), **output)
         inverse = make(inst, forward, noise_cov, **options)
-        return inverse.apply(inst, **output, verbose=options.get("verbose"))
+        return inverse.apply(
+            inst, spread=spread, **output, verbose=options.get("verbose")
+        )
 
     apply.__name__ = apply.__qualname__ = make.__name__.replace("make_", "apply_")
     apply.__module__ = make.__module__

@@ -25,6 +25,12 @@ def test_spreading_keeps_the_total(spread, pick_ori):
     np.testing.assert_allclose(wide.sum(axis=0), plain.sum(axis=0), atol=1e-18)
 
 
+def test_the_shorthand_spreads_too():
+    case, fit = _fitted()
+    stc = mb.apply_champagne(case.evoked, case.forward, case.noise_cov, spread=True)
+    np.testing.assert_array_equal(stc.data, fit.apply(case.evoked, spread=True).data)
+
+
 def test_a_source_is_spread_by_its_probability():
     case, fit = _fitted()
     plain = fit.apply(case.evoked).data
