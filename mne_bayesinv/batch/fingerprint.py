@@ -28,6 +28,7 @@ from ..priors.location import Location, location_weights
 from ..priors.maps import read_map
 from ..utils.storage import fields_of
 from ..utils.storage.values import ESTIMATES
+from ..utils.types import Container
 
 _PACKAGE = importlib.import_module(__name__.partition(".")[0])
 # Items of MNE's containers that tell where and when they were written, not what.
@@ -55,15 +56,15 @@ def _software() -> list[str]:
     return [code.hexdigest(), mne.__version__, np.__version__, scipy.__version__]
 
 
-def _is_own(function: Any) -> bool:
+def _is_own(function: object) -> bool:
     # By identity: functools.wraps copies a function's name and module.
     name = getattr(function, "__name__", "")
     return name in _PACKAGE.__all__ and getattr(_PACKAGE, name) is function
 
 
 def job_digest(
-    make_fn: Callable[..., Any],
-    arguments: Sequence[Any],
+    make_fn: Callable[..., object],
+    arguments: Sequence[object],
     options: dict[str, Any],
     key: str | int | None = None,
 ) -> str | None:
@@ -77,7 +78,8 @@ def job_digest(
     if key is None and not _is_own(make_fn):
         return None
     name = getattr(make_fn, "__qualname__", type(make_fn).__qualname__)
-    forwards = [one for one in (*arguments, *options.values()) if _is_forward(one)]
+    values = (*arguments, *options.values())
+    forwards = [one for one in values if isinstance(one, mne.Forward)]
     digest = hashlib.sha256()
     try:
         placed = [(k, _placed(value, forwards)) for k, value in sorted(options.items())]
@@ -88,10 +90,6 @@ def job_digest(
     except (_IncomparableError, RecursionError):
         return None
     return digest.hexdigest()
-
-
-def _is_forward(value: Any) -> bool:
-    return isinstance(value, mne.Forward)
 
 
 def _placed(option: Any, forwards: list[mne.Forward]) -> Any:
@@ -113,7 +111,7 @@ def _placed(option: Any, forwards: list[mne.Forward]) -> Any:
     return weights, {**rest, "where": None, "subjects_dir": None}
 
 
-def _pieces(value: Any, keyed: bool) -> Iterator[bytes]:
+def _pieces(value: object, keyed: bool) -> Iterator[bytes]:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, int) and not isinstance(value, bool):
@@ -130,7 +128,7 @@ def _pieces(value: Any, keyed: bool) -> Iterator[bytes]:
         yield b")"
 
 
-def _parts(value: Any, keyed: bool) -> Iterator[Any]:
+def _parts(value: Any, keyed: bool) -> Iterator[object]:
     """Yield the simpler values that make up a value."""
     is_own_class = type(value).__module__.startswith(f"{_PACKAGE.__name__}.")
     if isinstance(value, mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw):
@@ -176,7 +174,7 @@ def _content(container: Mapping[str, Any]) -> list[tuple[str, Any]]:
     return [(key, container[key]) for key in sorted(container.keys() - _PROVENANCE)]
 
 
-def _recording_parts(inst: Any) -> Iterator[Any]:
+def _recording_parts(inst: Container) -> Iterator[object]:
     settings = {name: getattr(inst, name, None) for name in _SETTINGS}
     if (table := settings["metadata"]) is not None:
         settings["metadata"] = repr(table.to_dict("split"))

@@ -2,25 +2,19 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import mne
 
+from ..noise import read_noise_model
 from ..utils.storage import as_path
-from ..utils.types import PathLike
+from ..utils.types import Instance, NoiseCov, PathLike
 
 _BY_SUFFIX = {"ave": "evoked", "epo": "epochs", "fwd": "forward", "cov": "cov"}
 
 
-def _read_averages(path: Path) -> Any:
+def _read_averages(path: Path) -> mne.Evoked | list[mne.Evoked]:
     evokeds = [one for one in mne.read_evokeds(path) if one.kind == "average"]
     return evokeds[0] if len(evokeds) == 1 else evokeds
-
-
-def _read_noise_model(path: Path) -> Any:
-    from ..noise import read_noise_model
-
-    return read_noise_model(path)
 
 
 _READERS = {
@@ -29,7 +23,7 @@ _READERS = {
     "raw": mne.io.read_raw,
     "forward": mne.read_forward_solution,
     "cov": mne.read_cov,
-    "noise model": _read_noise_model,
+    "noise model": read_noise_model,
 }
 
 
@@ -41,7 +35,7 @@ def _kind(path: Path) -> str:
     return "noise model" if path.suffix == ".h5" else "raw"
 
 
-def read_input(fname: PathLike) -> Any:
+def read_input(fname: PathLike) -> Instance | mne.Forward | NoiseCov:
     """Read averages, epochs, raw data, a forward model, or a model of the noise."""
     path = as_path(fname)
     if not path.exists():

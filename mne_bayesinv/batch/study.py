@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 from urllib.parse import quote
 
 import mne
@@ -24,6 +24,8 @@ from ..utils.types import PathLike, Verbose
 from .fingerprint import job_digest
 from .inputs import read_input
 from .workers import run_tasks
+
+Jobs: TypeAlias = Sequence[Sequence[object]] | Mapping[str, Sequence[object]]
 
 _UNCHECKED = "unchecked-"
 
@@ -62,7 +64,7 @@ class FitResults(Sequence[Any]):
     def __len__(self) -> int:
         return len(self.names)
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: int | str | slice) -> Any:
         if isinstance(key, slice):
             return [self[name] for name in self.names[key]]
         outcome = self._outcomes[key if isinstance(key, str) else self.names[key]]
@@ -84,7 +86,7 @@ def _process() -> tuple[str, int]:
     return socket.gethostname(), os.getpid()
 
 
-def _is_path(item: Any) -> bool:
+def _is_path(item: object) -> bool:
     return isinstance(item, str | os.PathLike)
 
 
@@ -103,7 +105,7 @@ def _saved_stamp(path: Path) -> str | None:
 
 @dataclass(frozen=True)
 class _Job:
-    make_fn: Callable[..., Any]
+    make_fn: Callable[..., object]
     arguments: tuple[Any, ...]
     options: dict[str, Any]
     cache_key: str | int | None
@@ -128,8 +130,11 @@ class _Job:
         unseen = getattr(fit, "warnings", ()) if _process() != self.caller else ()
         if self.target is None:
             return _Outcome(fit, warnings=unseen)
-        expected = "a BayesianInverse, for out_dir"
-        check_type("The result of make_fn", fit, BayesianInverse, expected)
+        if not isinstance(fit, BayesianInverse):
+            raise TypeError(
+                "With out_dir, make_fn must return a BayesianInverse, got "
+                f"{type(fit).__name__}."
+            )
         files.write(fit, self.target, overwrite=True, job=stamp)
         return _Outcome(self.target, stamp=stamp, warnings=unseen)
 
@@ -147,11 +152,11 @@ def _candidate_names(index: int, job: Sequence[Any]) -> list[str]:
     return [stem, *longer, f"{stem}_{fallback}"]
 
 
-def _named(jobs: Any) -> dict[str, tuple[Any, ...]]:
+def _named(jobs: Jobs) -> dict[str, tuple[Any, ...]]:
     is_named = isinstance(jobs, Mapping)
     if _is_path(jobs) or not hasattr(jobs, "__iter__"):
         raise TypeError(f"jobs must be a list or a dict, got {type(jobs).__name__}.")
-    listed = list(jobs.values() if is_named else jobs)
+    listed = list(jobs.values() if isinstance(jobs, Mapping) else jobs)
     for job in listed:
         check_type("Each job", job, (tuple, list), "a tuple of make_fn's arguments")
         if not job:
@@ -164,6 +169,12 @@ def _named(jobs: Any) -> dict[str, tuple[Any, ...]]:
     if alike := [one[0] for one, left in zip(choices, free, strict=True) if not left]:
         raise ValueError(f"The names of jobs must differ, case aside: {some(alike)}.")
     return {one[0]: tuple(job) for one, job in zip(free, listed, strict=True)}
+
+
+def _as_outcome(result: _Outcome | Exception) -> _Outcome:
+    if isinstance(result, _Outcome):
+        return result
+    return _Outcome(error="".join(traceback.format_exception(result)))
 
 
 def _report(outcomes: dict[str, _Outcome]) -> None:
@@ -185,8 +196,8 @@ def _report(outcomes: dict[str, _Outcome]) -> None:
 
 @mne.verbose
 def fit_many(
-    make_fn: Callable[..., Any],
-    jobs: Sequence[Sequence[Any]] | Mapping[str, Sequence[Any]],
+    make_fn: Callable[..., object],
+    jobs: Jobs,
     *,
     out_dir: PathLike | None = None,
     cache_key: str | int | None = None,
@@ -256,11 +267,6 @@ def fit_many(
     ]
     ended = run_tasks(tasks, n_jobs)
     results = dict(progress(ended, description="Fitting", total=len(tasks), delay=0))
-    outcomes = {
-        name: results[index]
-        if isinstance(results[index], _Outcome)
-        else _Outcome(error="".join(traceback.format_exception(results[index])))
-        for index, name in enumerate(named)
-    }
+    outcomes = {name: _as_outcome(results[index]) for index, name in enumerate(named)}
     _report(outcomes)
     return FitResults(outcomes)

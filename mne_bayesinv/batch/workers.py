@@ -2,21 +2,23 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
-from typing import Any
+from typing import TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 
 from ..utils.threads import ONE_THREAD
 
+_Result = TypeVar("_Result")
 
-def _run(index: int, task: Callable[[], Any], alone: bool) -> tuple[int, Any]:
+
+def _run(index: int, task: Callable[[], _Result], alone: bool) -> tuple[int, _Result]:
     with nullcontext() if alone else ONE_THREAD:
         return index, task()
 
 
 def run_tasks(
-    tasks: Sequence[Callable[[], Any]], n_jobs: int | None
-) -> Iterator[tuple[int, Any]]:
+    tasks: Sequence[Callable[[], _Result]], n_jobs: int | None
+) -> Iterator[tuple[int, _Result | Exception]]:
     """Yield each task's index and result, as they end.
 
     The result of a task that takes its worker down, or that cannot be sent to one,
@@ -30,7 +32,7 @@ def run_tasks(
         del options["return_as"]
     workers = effective_n_jobs(Parallel(**options).n_jobs)
 
-    def attempt(indices: list[int]) -> Iterator[tuple[int, Any]]:
+    def attempt(indices: list[int]) -> Iterator[tuple[int, _Result | Exception]]:
         calls = (delayed(_run)(i, tasks[i], workers == 1) for i in indices)
         try:
             for index, result in Parallel(**options)(calls):

@@ -1,7 +1,6 @@
 """Passing recordings through a fitted model, a piece at a time."""
 
 from collections.abc import Iterator
-from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -14,15 +13,13 @@ from ..kernels.operators import Operator
 from ..kernels.types import Array
 from ..utils.checks import warn
 from ..utils.progress import bar
-from ..utils.types import Estimate, Instance
+from ..utils.types import Container, Estimate, Instance
 from .model import Model
 from .spreading import placing
 
-_Recording: TypeAlias = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
-
 
 def _stretches(
-    part: _Recording, names: list[str], samples: range, operator: Operator
+    part: Container, names: list[str], samples: range, operator: Operator
 ) -> Iterator[Iterator[tuple[int, Array, Array]]]:
     """Yield for each trial its pieces, as (first sample, data, times)."""
     sfreq, pointwise = part.info["sfreq"], operator.pointwise
@@ -108,7 +105,7 @@ def unexplained(
     return left - removed @ (removed.T @ left)
 
 
-def residual(model: Model, info: mne.Info, inst: _Recording) -> _Recording:
+def residual(model: Model, info: mne.Info, inst: Container) -> Container:
     """Return a loaded copy of a recording that holds what the model leaves of it."""
     names, sfreq, times = info["ch_names"], inst.info["sfreq"], inst.times
     with mne.use_log_level("error"):

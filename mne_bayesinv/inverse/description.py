@@ -1,10 +1,13 @@
 """A fitted inverse in a few words, as text and as HTML."""
 
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .fitted import BayesianInverse
 
 
-def summary(inverse: Any) -> dict[str, str]:
+def summary(inverse: "BayesianInverse") -> dict[str, str]:
     """Return the main facts of a fit, by heading."""
     model = inverse._model
     return {
@@ -20,14 +23,14 @@ def summary(inverse: Any) -> dict[str, str]:
     }
 
 
-def as_text(inverse: Any) -> str:
+def as_text(inverse: "BayesianInverse") -> str:
     """Describe a fit on one line."""
     facts = summary(inverse)
     shown = ("Method", "Sources", "Sensors", "Window", "Fit")
     return f"<BayesianInverse | {', '.join(facts[key] for key in shown)}>"
 
 
-def as_html(inverse: Any) -> str:
+def as_html(inverse: "BayesianInverse") -> str:
     """Describe a fit in a table."""
     rows = "".join(
         f"<tr><th>{heading}</th><td>{escape(text)}</td></tr>"

@@ -1,8 +1,7 @@
 """The file format of a fitted inverse."""
 
-from collections.abc import Callable
 from dataclasses import fields, replace
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,7 +20,9 @@ from ..utils.types import PathLike
 from . import details
 from .model import DataDigest, MixturePrior, Model
 
-_Inverse = TypeVar("_Inverse")
+if TYPE_CHECKING:
+    from .fitted import BayesianInverse
+
 _KIND = "inverse"
 _LARGE = 2**18  # values
 
@@ -59,12 +60,12 @@ _DETAILS: dict[str, type[details.Details]] = {  # by method
 
 
 def write(
-    inverse: Any, fname: PathLike, overwrite: bool, job: str | None = None
+    inverse: "BayesianInverse", fname: PathLike, overwrite: bool, job: str | None = None
 ) -> None:
     """Save a BayesianInverse, with the digest of the job of a study that made it."""
     content = fields_of(inverse) | {"learned": inverse.learned}
-    del content["details"]
-    model = content.pop("_model")
+    del content["details"], content["_model"]
+    model = inverse._model
     if model.gain is not None and model.gain.size > _LARGE:
         # Single precision, as in a forward model's own file. The estimate needs none.
         model = replace(model, gain=model.gain.astype(np.float32).astype(float))
@@ -72,7 +73,7 @@ def write(
     write_file(fname, _KIND, content, overwrite=overwrite, classes=_CLASSES, job=job)
 
 
-def read(fname: PathLike, make: Callable[..., _Inverse]) -> _Inverse:
+def read(fname: PathLike, make: type["BayesianInverse"]) -> "BayesianInverse":
     """Return a saved fit, given the class BayesianInverse."""
     content, version = read_file(fname, _KIND, _CLASSES)
     with blaming(fname):
@@ -83,7 +84,7 @@ def read(fname: PathLike, make: Callable[..., _Inverse]) -> _Inverse:
         cls = _DETAILS.get(content["method"], details.Details)
         known = learned.keys() & {field.name for field in fields(cls)}
         own = cls(**{name: learned[name] for name in known})
-        inverse: Any = make(**content, details=own, _model=model)
+        inverse = make(**content, details=own, _model=model)
         inverse.learned.update(learned)  # with any item that the user had added
         return inverse
 

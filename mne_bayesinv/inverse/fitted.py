@@ -17,7 +17,7 @@ from ..kernels.types import Array
 from ..utils.checks import check_number, check_type, warn
 from ..utils.extras import advice, require
 from ..utils.storage.source_spaces import with_interpolators
-from ..utils.types import Estimate, PathLike, Spread, Verbose
+from ..utils.types import Estimate, PathLike, PickOri, Regions, Spread, Verbose
 from . import applying, description, files, paragraph, table
 from .details import Details, Shortcuts, as_dict
 from .findings import Averages, find
@@ -118,9 +118,9 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
         self,
         inst: Instance,
         *,
-        pick_ori: str | None = None,
+        pick_ori: PickOri = None,
         spread: Spread = False,
-        label: Any = None,
+        label: Regions | None = None,
         start: int | None = None,
         stop: int | None = None,
         return_generator: bool = False,
@@ -229,7 +229,7 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
             raise self._lacks("residual", "its output is no model of the data")
         return applying.residual(self._model, self.info, inst)
 
-    def posterior_std(self, *, pick_ori: str | None = None) -> Any:
+    def posterior_std(self, *, pick_ori: PickOri = None) -> Estimate:
         """Return the posterior standard deviation of the fitted data's sources.
 
         It takes the learned variances as known, so it is zero where a sparse fit has

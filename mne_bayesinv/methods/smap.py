@@ -21,7 +21,6 @@ from ..kernels.reml.likelihood import thin_root
 from ..kernels.reml.minimum_norm import sensitivity
 from ..kernels.spectrum import effective_count
 from ..kernels.types import Array
-from ..priors.maps import Region
 from ..utils.checks import (
     check_flag,
     check_number,
@@ -29,7 +28,7 @@ from ..utils.checks import (
     check_stopping,
     check_type,
 )
-from ..utils.types import Loose, NoiseCov, Rank, Verbose
+from ..utils.types import Loose, NoiseCov, Rank, Region, Verbose
 from .interface import fitting_function, shorthand
 from .noise_level import measure_level
 from .reml.moment import count_independent

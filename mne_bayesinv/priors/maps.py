@@ -1,7 +1,6 @@
 """Labels, source estimates and images as one value a location."""
 
 import os
-from collections.abc import Sequence
 from typing import TypeAlias
 
 import mne
@@ -13,10 +12,9 @@ from scipy import ndimage
 
 from ..adapter.sources import Sources
 from ..kernels.types import Array
-from ..utils.types import Estimate, PathLike
+from ..utils.types import Estimate, PathLike, Regions
 
-Region: TypeAlias = mne.Label | mne.BiHemiLabel | str
-Map: TypeAlias = Region | Sequence[Region] | Estimate | SpatialImage | PathLike | Array
+Map: TypeAlias = Regions | Estimate | SpatialImage | PathLike | Array
 
 _IMAGE_ENDINGS = (".nii", ".nii.gz", ".img", ".hdr", ".mgz", ".mgh")
 _MNI_CODE = 4  # NIFTI_XFORM_MNI_152

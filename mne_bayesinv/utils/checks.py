@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from types import UnionType
 
 import numpy as np
 
@@ -24,20 +24,22 @@ def warn(message: str, category: type[Warning] = BayesInvWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def some(names: Iterable[Any], most: int = 5) -> str:
+def some(names: Iterable[object], most: int = 5) -> str:
     """Quote the first few of some names."""
     quoted = [repr(str(name)) for name in names]
     rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest if quoted else "none"
 
 
-def check_type(name: str, value: Any, types: Any, expected: str) -> None:
+def check_type(
+    name: str, value: object, types: type | UnionType | tuple[type, ...], expected: str
+) -> None:
     """Raise a TypeError that names the argument unless it has one of the types."""
     if not isinstance(value, types):
         raise TypeError(f"{name} must be {expected}, got {type(value).__name__}.")
 
 
-def check_option(name: str, value: Any, allowed: Sequence[Any]) -> None:
+def check_option(name: str, value: object, allowed: Sequence[object]) -> None:
     """Raise a ValueError that lists the choices unless the value is one of them."""
     if not any(isinstance(value, type(one)) and value == one for one in allowed):
         choices = ", ".join(map(repr, allowed))
@@ -46,7 +48,7 @@ def check_option(name: str, value: Any, allowed: Sequence[Any]) -> None:
 
 def check_number(
     name: str,
-    value: Any,
+    value: object,
     low: float = -np.inf,
     high: float = np.inf,
     *,
@@ -55,7 +57,8 @@ def check_number(
 ) -> None:
     """Raise unless the value is a finite number between the bounds."""
     expected = "an integer" if integer else "a number"
-    if isinstance(value, bool) or not isinstance(value, Integral if integer else Real):
+    wrong = isinstance(value, bool) or (integer and not isinstance(value, Integral))
+    if wrong or not isinstance(value, Real):
         raise TypeError(f"{name} must be {expected}, got {value!r}.")
     number = float(value)
     inside = low < number < high if exclusive else low <= number <= high
@@ -72,7 +75,7 @@ def check_flag(name: str, value: object) -> None:
     check_type(name, value, (bool, np.bool_), "True or False")
 
 
-def check_pair(name: str, pair: Any) -> tuple[float, float]:
+def check_pair(name: str, pair: object) -> tuple[float, float]:
     """Return two increasing numbers."""
     if not isinstance(pair, tuple | list | np.ndarray):
         raise TypeError(f"{name} must be a pair of numbers, got {pair!r}.")
@@ -96,7 +99,7 @@ def check_pass_band(name: str, band: object, sfreq: float) -> tuple[float, float
     return low, high
 
 
-def check_stopping(max_iter: Any, tol: Any) -> None:
+def check_stopping(max_iter: int, tol: float) -> None:
     """Check the two options that end an iteration."""
     check_number("max_iter", max_iter, 1, integer=True)
     check_number("tol", tol, 0)

@@ -5,7 +5,6 @@ import threading
 from collections.abc import Callable
 from contextlib import ContextDecorator
 from functools import cache
-from typing import Any
 
 import scipy.linalg  # noqa: F401  (loads its BLAS, so that the controller sees it)
 from threadpoolctl import ThreadpoolController
@@ -23,7 +22,7 @@ class _OneThread(ContextDecorator):
                 self._limits = self._pools().limit(limits=1)
             self._users += 1
 
-    def __exit__(self, *_: Any) -> None:
+    def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:

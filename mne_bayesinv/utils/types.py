@@ -1,7 +1,7 @@
 """Names for the kinds of argument that many functions share."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal, Protocol, TypeAlias
 
 import mne
@@ -15,7 +15,8 @@ class HasCovariance(Protocol):
         """Return the covariance between channels."""
 
 
-Instance: TypeAlias = mne.Evoked | list[mne.Evoked] | mne.BaseEpochs | mne.io.BaseRaw
+Container: TypeAlias = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
+Instance: TypeAlias = Container | list[mne.Evoked]
 Estimate: TypeAlias = (
     mne.SourceEstimate
     | mne.VectorSourceEstimate
@@ -24,6 +25,8 @@ Estimate: TypeAlias = (
     | mne.MixedSourceEstimate
     | mne.MixedVectorSourceEstimate
 )
+Region: TypeAlias = mne.Label | mne.BiHemiLabel | str  # text names a volume
+Regions: TypeAlias = Region | Sequence[Region]
 NoiseCov: TypeAlias = mne.Covariance | HasCovariance | None
 Loose: TypeAlias = Literal["auto"] | float | dict[str, float]
 Rank: TypeAlias = Literal["info", "full"] | dict[str, int] | None

@@ -16,9 +16,8 @@ from ...kernels.reml.likelihood import thin_root
 from ...kernels.reml.model import output_moments
 from ...kernels.reml.subspaces import SubspaceFilter, in_subspace
 from ...kernels.types import Array
-from ...priors.maps import Region
 from ...utils.checks import check_number, check_type
-from ...utils.types import Estimate
+from ...utils.types import Estimate, Region
 from .temporal_basis import check_band
 
 
