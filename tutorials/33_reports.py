@@ -38,4 +38,4 @@ class Preview:
 Preview()
 
 # %%
-# ``mne-bayesinv fit`` writes the same from FIF files; see :doc:`/command_line`.
+# ``mne-bayesinv fit`` writes the same from a file of data; see :doc:`/command_line`.
