@@ -18,6 +18,7 @@ from ..types import Array
 
 # Relative to the channel's variance; keeps a channel from being explained exactly.
 NOISE_FLOOR = 1e-6
+MAX_ITER = 500
 
 _Stack = TypeVar("_Stack", "FactorState", "Expectation")
 
@@ -209,7 +210,7 @@ def iterate(
     *,
     learn_noise: bool = True,
     learn_known: bool = False,
-    max_iter: int = 500,
+    max_iter: int = MAX_ITER,
     tol: float = 1e-6,
     tick: Callable[[], object] = lambda: None,
 ) -> FactorFit:

@@ -14,6 +14,7 @@ from scipy import linalg
 from ..subspace import descending_eigh
 from ..types import Array
 from .engine import (
+    MAX_ITER,
     NOISE_FLOOR,
     FactorFit,
     FactorState,
@@ -26,6 +27,7 @@ from .engine import (
 ACTIVE_SHARE = 0.1
 # In nats. The largest chance eigenvalue of white noise is sometimes worth a little.
 _LEAST_EVIDENCE = 3.0
+_ROUND = 10  # iterations between deletions; it sets the speed alone
 
 
 def _leading(matrix: Array, count: int) -> tuple[Array, Array]:
@@ -60,6 +62,20 @@ def _keep(state: FactorState, columns: Array) -> FactorState:
         mixing_cov=state.mixing_cov[np.ix_(columns, columns)],
         relevance=state.relevance[columns],
     )
+
+
+def _converge(
+    state: FactorState, run: Callable[..., FactorFit], max_iter: int
+) -> FactorFit:
+    """Iterate, deleting factors as they fade: they would take most of the steps."""
+    traces = []
+    for done in range(0, max_iter, _ROUND):
+        fit = run(state, max_iter=min(_ROUND, max_iter - done))
+        traces.append(fit.trace)
+        if fit.converged:
+            break
+        state = _keep(fit.state, active_factors(fit.state))
+    return replace(fit, trace=np.concatenate(traces))
 
 
 def _iterate_and_prune(
@@ -118,9 +134,10 @@ def _grow(
     """Fit from ``n_factors``, or from ever more factors until some are to spare."""
     limit = identifiable_factors(moment, n_samples) if n_factors is None else n_factors
     count = min(20, limit) if n_factors is None else limit
-    converge = partial(
+    run = partial(
         iterate, moment=moment, n_samples=n_samples, learn_noise=learn_noise, **stopping
     )
+    converge = partial(_converge, run=run, max_iter=stopping.get("max_iter", MAX_ITER))
     while True:
         fit = _iterate_and_prune(start(count), converge)
         if count == limit or fit.state.mixing.shape[1] < 0.9 * count:
