@@ -16,6 +16,7 @@ from .inverse.findings import Findings, find
 from .inverse.fitted import BayesianInverse
 from .kernels.types import Array
 from .utils.checks import check_type, warn
+from .utils.progress import with_clock
 from .utils.types import Estimate, PathLike
 from .viz import (
     connectivity,
@@ -43,6 +44,7 @@ _N_TIME_COURSES = 6
 _FEWEST_LATENCIES = 3
 
 
+@with_clock
 def add_to_report(
     report: mne.Report,
     inverse: object,

@@ -88,7 +88,8 @@ def test_flags(words, capsys):
 
 @pytest.mark.parametrize("name", VARIANTS)
 def test_a_new_fit_has_all_that_a_released_one_had_learned(name):
-    stem = {"dugh": "dugh-wiener", "rens": "rens-per-sample"}.get(name, f"{name}-v1")
+    stems = {"dugh": "dugh-wiener", "rens": "rens-per-sample"}
+    stem = (stems | {"beamformer-kronecker": "beamformer-v1"}).get(name, f"{name}-v1")
     old, new = mb.read_inverse(FOLDER / f"{stem}-bayesinv.h5"), fit_variant(name)
     assert old.learned.keys() <= new.learned.keys()
     assert all(getattr(new, key) is new.learned[key] for key in old.learned)

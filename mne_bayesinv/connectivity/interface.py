@@ -24,7 +24,7 @@ from ..adapter.sources import Sources
 from ..kernels.coupling.surrogates import Draw
 from ..kernels.types import Array
 from ..utils.extras import require
-from ..utils.progress import progress
+from ..utils.progress import progress, with_clock
 from ..utils.types import Verbose
 
 if TYPE_CHECKING:
@@ -110,7 +110,7 @@ def documented(function: Callable[_P, _R]) -> Callable[_P, _R]:
     @functools.wraps(function)
     def call(*args: _P.args, **kwargs: _P.kwargs) -> _R:
         with log_level(cast(Verbose, kwargs.get("verbose"))):
-            return function(*args, **kwargs)
+            return with_clock(function)(*args, **kwargs)
 
     text = inspect.cleandoc(function.__doc__ or "")
     for mark, entry in _SHARED.items():

@@ -25,7 +25,7 @@ def _stretches(
     sfreq, pointwise = part.info["sfreq"], operator.pointwise
     step = CHUNK // 4 if pointwise else len(samples)
     step = step if operator.linear else 1  # each sample is a fit of its own
-    pieces = bar("Estimating") if len(samples) > step else iter
+    pieces = bar("Samples") if len(samples) > step else iter
     edges = [(low, min(low + step, samples.stop)) for low in samples[::step]]
     if isinstance(part, mne.io.BaseRaw):
         yield (

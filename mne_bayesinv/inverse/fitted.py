@@ -16,6 +16,7 @@ from ..anatomy.subject import find_anatomy
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_type, warn
 from ..utils.extras import advice, require
+from ..utils.progress import progress, with_clock
 from ..utils.storage.source_spaces import with_interpolators
 from ..utils.types import Estimate, PathLike, PickOri, Regions, Spread, Verbose
 from . import applying, description, files, paragraph, table
@@ -114,6 +115,7 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
         return with_interpolators(self._model.sources.src)
 
     @verbose
+    @with_clock
     def apply(
         self,
         inst: Instance,
@@ -170,8 +172,12 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
         estimates = applying.estimates(model, self.ch_names, inst, request, scatter)
         if isinstance(inst, mne.Evoked | mne.io.BaseRaw):
             return next(estimates)
-        return estimates if return_generator else list(estimates)
+        if return_generator:
+            return estimates
+        total = len(inst.events if isinstance(inst, mne.BaseEpochs) else inst)
+        return list(progress(estimates, description="Estimates", total=total))
 
+    @with_clock
     def evoked_power(
         self, inst: mne.Evoked | mne.BaseEpochs, *, spread: Spread = False
     ) -> Estimate:
@@ -208,6 +214,7 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
     def _lacks(self, what: str, why: str) -> NotImplementedError:
         return NotImplementedError(f"This {self.method} fit has no {what}: {why}.")
 
+    @with_clock
     def residual(self, inst: Instance) -> Instance:
         """Subtract the field of the estimated sources from some data.
 

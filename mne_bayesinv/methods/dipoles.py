@@ -15,6 +15,7 @@ from ..kernels.kronecker.least_squares import LeastSquares
 from ..kernels.posterior import as_blocks
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_type
+from ..utils.progress import with_clock
 from ..utils.types import NoiseCov, Rank, Verbose
 
 _MAX_UNKNOWNS = 3000  # of the normal equations under several groups
@@ -62,6 +63,7 @@ def _as_dipole(
 
 
 @verbose
+@with_clock
 def fit_dipole(
     evoked: mne.Evoked,
     forward: mne.Forward,

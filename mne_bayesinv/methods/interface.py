@@ -16,6 +16,7 @@ from ..adapter.sources import read_sources
 from ..inverse.fitted import BayesianInverse
 from ..inverse.paragraph import record_settings
 from ..inverse.spreading import scatter_of
+from ..utils.progress import with_clock
 from ..utils.threads import ONE_SCIPY_THREAD
 from ..utils.types import NoiseCov
 
@@ -63,7 +64,7 @@ def fitting_function(function: _Function) -> _Function:
         return result
 
     function.__doc__ = None  # MNE's decorator would read a percent sign as a format
-    logged = mne.verbose(function)
+    logged = mne.verbose(with_clock(function))
     wrapped = ONE_SCIPY_THREAD(fit)
     wrapped.__doc__ = text
     return cast(_Function, wrapped)

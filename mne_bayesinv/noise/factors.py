@@ -16,7 +16,7 @@ from ..kernels.factors.engine import FactorFit, Stopping
 from ..kernels.sparse.noise import correlation_time
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_option, check_stopping, check_type, warn
-from ..utils.progress import progress
+from ..utils.progress import progress, with_clock
 from ..utils.threads import ONE_SCIPY_THREAD
 from ..utils.types import Rank, Verbose
 from .factor_model import FactorModel
@@ -139,6 +139,7 @@ def _model(
 
 @ONE_SCIPY_THREAD
 @verbose
+@with_clock
 def fit_factors(
     inst: Instance,
     *,
@@ -215,6 +216,7 @@ def _end_of_baseline(inst: Instance, tmin: float) -> float:
 
 @ONE_SCIPY_THREAD
 @verbose
+@with_clock
 def fit_partitioned_factors(
     inst: Instance,
     control: Instance | None = None,

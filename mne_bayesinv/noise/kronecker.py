@@ -33,7 +33,7 @@ from ..utils.checks import (
     check_type,
     warn,
 )
-from ..utils.progress import bar
+from ..utils.progress import bar, with_clock
 from ..utils.threads import ONE_SCIPY_THREAD
 from ..utils.types import Rank, Verbose
 from .kronecker_model import KroneckerModel
@@ -116,6 +116,7 @@ def _temporal_basis(trials: Array, correction: Array, options: Options) -> Array
 
 @ONE_SCIPY_THREAD
 @verbose
+@with_clock
 def fit_kronecker(
     epochs: mne.BaseEpochs,
     model: ModelName = "one-pair",

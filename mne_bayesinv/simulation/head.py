@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ..anatomy import template
 from ..anatomy.cache import cached
 from ..kernels.types import Array
+from ..utils.progress import with_clock
 from .sensors import make_info
 from .shape import Shape
 
@@ -69,6 +70,7 @@ class TemplateHead:
         return 1e3 * self.shape.to_template(in_mri)
 
 
+@with_clock
 def template_head(
     sensors: str = "biosemi64", spacing: str | float = "oct5", *, sfreq: float = 250.0
 ) -> TemplateHead:

@@ -12,6 +12,7 @@ from ..anatomy import template
 from ..anatomy.cache import cached
 from ..kernels.types import Array
 from ..utils.checks import check_number
+from ..utils.progress import with_clock
 from .head import TemplateHead
 from .sensors import make_info
 from .shape import Shape, conductor
@@ -19,6 +20,7 @@ from .shape import Shape, conductor
 _FIDUCIALS = ("lpa", "nasion", "rpa")
 
 
+@with_clock
 def individual_head(
     sensors: str = "biosemi64",
     spacing: str | float = "oct5",

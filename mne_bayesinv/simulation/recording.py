@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..anatomy import template
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_option, check_type
+from ..utils.progress import with_clock
 from ..utils.types import RandomState
 from .background import Background, lowpass, make_background, reference
 from .errors import NO_ERRORS, HeadErrors, tilted, true_gain
@@ -61,6 +62,7 @@ class Simulation:
     gain: Array = field(default_factory=lambda: np.empty((0, 0)), repr=False)
 
 
+@with_clock
 def simulate(
     head: TemplateHead,
     sources: int | ArrayLike = 3,

@@ -18,7 +18,7 @@ from ..inverse.fitted import BayesianInverse, read_inverse
 from ..inverse.spreading import scatter_of
 from ..utils.checks import check_number, check_option, check_type, some, warn
 from ..utils.naming import naming
-from ..utils.progress import progress
+from ..utils.progress import progress, with_clock
 from ..utils.storage import as_path
 from ..utils.types import PathLike, Spread, Verbose
 from . import space
@@ -147,6 +147,7 @@ def _two(conditions: Sequence[str | int]) -> tuple[str | int, str | int]:
 
 
 @mne.verbose
+@with_clock
 def compare_conditions(
     fits: _Fits,
     data: _Data,

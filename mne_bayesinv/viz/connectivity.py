@@ -16,8 +16,8 @@ from ..kernels.types import Array
 from ..utils.checks import check_number, check_type
 from ..utils.types import PathLike
 from .items import Item
-from .pairs import Pairs, draw_curves, draw_images, draw_pairs, grid
 from .projections import draw_map
+from .seed_pairs import Pairs, draw_curves, draw_images, draw_pairs, grid
 from .style import COLORS, finish, plain
 
 _MAPS = (mne.SourceEstimate, mne.VolSourceEstimate, mne.MixedSourceEstimate)

@@ -17,6 +17,7 @@ from ...kernels.reml.model import output_moments
 from ...kernels.reml.subspaces import SubspaceFilter, in_subspace
 from ...kernels.types import Array
 from ...utils.checks import check_number, check_type
+from ...utils.progress import with_clock
 from ...utils.types import Estimate, Region
 from .temporal_basis import check_band
 
@@ -50,6 +51,7 @@ class SourceEnergy:
         return np.abs(self.cross_energy) ** 2 / np.where(products > 0, products, np.inf)
 
 
+@with_clock
 def source_energy(
     inverse: BayesianInverse,
     inst: mne.Evoked | mne.BaseEpochs,
