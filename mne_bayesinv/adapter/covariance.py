@@ -10,8 +10,10 @@ from scipy.linalg import solve_triangular
 from ..kernels.types import Array
 from ..utils.checks import check_type, some
 from ..utils.types import NoiseCov
-from .channels import row_indices
+from .channels import channel_types, row_indices
+from .memory import remembered
 from .recording import check_finite
+from .subspace import Subspace
 
 
 def as_covariance(noise_cov: NoiseCov) -> mne.Covariance | None:
@@ -27,16 +29,24 @@ def covariance_matrix(cov: mne.Covariance, names: Sequence[str], live: Array) ->
     """Return the matrix for some channels, of which the live ones must have noise."""
     rows = row_indices(cov.ch_names, names)
     data = np.asarray(cov.data, float)
-    matrix = np.diag(data[rows]) if data.ndim == 1 else data[np.ix_(rows, rows)]
+    matrix = np.diag(data[rows]) if data.ndim == 1 else data[rows][:, rows]
     check_finite(np.diag(matrix)[:, None], names, "noise_cov")
     check_finite(matrix, names, "noise_cov")
     silent = (np.diag(matrix) <= 0) & live
     if silent.any():
         raise ValueError(
-            f"noise_cov has no variance in {some(np.array(names)[silent])}. Mark "
-            "flat channels as bad."
+            f"noise_cov has no variance in {some(np.array(names)[silent])}. Add these "
+            "channels to its bads, or compute it from data in which they are not flat."
         )
     return matrix
+
+
+def silent_reference(cov: mne.Covariance, info: mne.Info) -> Array:
+    """Mark the EEG channel without variance, if there is just one: the reference."""
+    variances = cov.data if cov.data.ndim == 1 else np.diag(cov.data)
+    silent = variances[row_indices(cov.ch_names, info["ch_names"])] == 0
+    found = silent & (channel_types(info) == "eeg")
+    return found & (found.sum() == 1)
 
 
 def make_covariance(matrix: Array, info: mne.Info, n_samples: int) -> mne.Covariance:
@@ -45,7 +55,83 @@ def make_covariance(matrix: Array, info: mne.Info, n_samples: int) -> mne.Covari
     return mne.Covariance(matrix, list(info["ch_names"]), [], projs, int(n_samples))
 
 
+def why_scale_differs(scale: float, nave: float | None, n_samples: int) -> str:
+    """Explain a ratio of the data's noise to a covariance made from some samples.
+
+    ``nave`` is None unless the data are an average.
+    """
+    if n_samples <= 1:
+        return (
+            "That is usual for an ad hoc covariance. One from mne.compute_covariance, "
+            "or none at all, suits the data better."
+        )
+    if not 1e-5 < scale < 1e5:
+        return "Check that inst and noise_cov have the same units."
+    if nave == 1 and scale < 1:
+        return (
+            f"If inst is an average of some {1 / scale:.0f} trials, set its nave, "
+            "which is 1. If not, filter and clean the data of noise_cov like inst."
+        )
+    if nave and 0.5 < scale / nave < 2:
+        return (
+            f"That is close to nave, {nave:g}, as when noise_cov is computed from an "
+            "average. Compute it from single trials."
+        )
+    if scale > 1:
+        return (
+            "That is usual for an empty room, which lacks the brain's own noise. "
+            "Otherwise, compute noise_cov from data that are filtered like inst."
+        )
+    return (
+        "Compute noise_cov from data that are filtered, cleaned and baseline-corrected "
+        "like inst, and that hold no response."
+    )
+
+
 def whitening_pair(covariance: Array) -> tuple[Array, Array]:
     """Return a whitener of a positive definite matrix, and its inverse."""
     root = np.linalg.cholesky(covariance)
     return solve_triangular(root, np.eye(len(root)), lower=True), root
+
+
+def _triangular(noise: Array, reduce: Array, expand: Array) -> tuple[Array, Array]:
+    """Return a whitener of noise that is given in a subspace, and its inverse.
+
+    Near full rank it is turned to be triangular, which halves the cost of whitening a
+    gain.
+    """
+    root = np.linalg.cholesky(noise)
+    whitener = solve_triangular(root, reduce, lower=True, check_finite=False)
+    if len(whitener) >= 0.8 * reduce.shape[1]:
+        turn, whitener = np.linalg.qr(whitener)
+        root = root @ turn
+    return whitener, expand @ root
+
+
+@remembered
+def _given(matrix: Array, reduce: Array, expand: Array) -> tuple[Array, Array]:
+    return _triangular(reduce @ matrix @ reduce.T, reduce, expand)
+
+
+_estimated = remembered(_triangular)
+
+
+def estimated_whitener(noise: Array, subspace: Subspace) -> tuple[Array, Array]:
+    """Return the whitener (rank, n_channels) and its inverse, of noise (rank, rank)."""
+    return _estimated(noise, subspace.reduce, subspace.expand)
+
+
+def given_whitener(
+    matrix: Array, subspace: Subspace, apart: bool
+) -> tuple[Array, Array]:
+    """Return the same for noise over the channels, or for its MEG and EEG apart."""
+    reduce, expand = subspace.reduce, subspace.expand
+    whitener, colorer = np.zeros_like(reduce), np.zeros_like(expand)
+    n_meg = int(np.sum(subspace.modality == "meg")) * apart
+    for rows in (slice(0, n_meg), slice(n_meg, None)):
+        if len(used := np.flatnonzero(reduce[rows].any(axis=0))):
+            own = slice(used[0], used[-1] + 1)
+            whitener[rows, own], colorer[own, rows] = _given(
+                matrix[own, own], reduce[rows, own], expand[own, rows]
+            )
+    return whitener, colorer

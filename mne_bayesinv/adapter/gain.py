@@ -1,31 +1,51 @@
-"""A forward model's gain in the sources' own frames."""
+"""A forward model's gain as the data saw it, in the sources' own frames."""
 
-from collections.abc import Sequence
+import weakref
 from functools import cached_property
-from typing import Any
 
 import mne
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..kernels.types import Array
 from ..utils.checks import some
-from .channels import row_indices
+from .memory import equal
 from .recording import check_finite
 from .sources import Sources
 
-_BLOCK = 512  # locations at a time, so that temporaries stay in the cache
+_BLOCK = 256  # locations at a time, so that temporaries stay in the cache
+_PANEL = 64  # rows of a matrix whose zeros are skipped together
+_MOST_SHARED = 2**28  # bytes
+# The last whitened gain, what it was computed from, and a watch on its forward model.
+_last: list[tuple[Array, tuple[Array, ...], object]] = []
+
+
+def _panels(matrix: Array) -> list[tuple[slice, slice]]:
+    """Cover the entries that are not zero with a few blocks of rows and columns."""
+    panels = []
+    for start in range(0, len(matrix), _PANEL):
+        columns = np.flatnonzero(matrix[start : start + _PANEL].any(axis=0))
+        span = slice(columns[0], columns[-1] + 1) if len(columns) else slice(0, 0)
+        panels.append((slice(start, start + _PANEL), span))
+    return panels
 
 
 class LeadField:
-    """Reads columns of a forward model on demand, without copying all of it."""
+    """Reads columns of a forward model on demand, without copying all of it.
 
-    def __init__(
-        self, forward: mne.Forward, names: Sequence[str], sources: Sources
-    ) -> None:
-        self._names = names
-        self._rows = row_indices(forward["sol"]["row_names"], names)
-        solution = forward["sol"]["data"]
-        self._fields = solution.T.reshape(len(sources), -1, len(solution))
+    ``mixing`` (n_channels, n_rows) takes the forward's rows to the channels in use: it
+    selects them, derives bipolar channels and applies a Maxwell filter.
+    """
+
+    def __init__(self, forward: mne.Forward, mixing: Array, sources: Sources) -> None:
+        self._solution = solution = forward["sol"]["data"]
+        used = mixing.any(axis=0)
+        rows = slice(used.argmax(), len(used) - used[::-1].argmax())
+        self._names = forward["sol"]["row_names"][rows]
+        self._mixing, self._unused = mixing[:, rows], np.flatnonzero(~used[rows])
+        selects = np.count_nonzero(mixing) == len(mixing) and mixing.max(1).min() == 1
+        self._selection = self._mixing.argmax(axis=1) if selects else None
+        self._fields = solution.T.reshape(len(sources), -1, len(solution))[..., rows]
         axes = np.reshape(forward["source_nn"], (len(sources), -1, 3))
         fixed = axes.shape[1] == 1
         self._turn = (
@@ -34,16 +54,20 @@ class LeadField:
             else sources.frames @ axes.swapaxes(1, 2)
         )
 
-    def _block(self, locations: Array | slice, dtype: Any) -> Array:
-        fields = self._fields[locations].take(self._rows, axis=2)
-        turned = self._turn[locations].astype(dtype) @ fields.astype(dtype, copy=False)
-        return turned.reshape(-1, len(self._rows))
+    def _block(self, locations: Array | slice, dtype: DTypeLike) -> Array:
+        """Return the forward's own rows (n * n_orient, n_rows) at some locations."""
+        fields = self._fields[locations].astype(dtype, copy=False)
+        with np.errstate(invalid="ignore"):
+            block = self._turn[locations].astype(dtype) @ fields
+        block[..., self._unused] = 0  # a bad channel may hold NaN
+        return block.reshape(-1, len(self._names))
 
     def _check(self, block: Array) -> None:
         """If some of the gain is not finite, name the channels or the locations."""
         if np.isfinite(block).all():
             return
-        broken = ~np.isfinite(self._fields).all(axis=1)[:, self._rows]
+        broken = ~np.isfinite(self._fields).all(axis=1)
+        broken[:, self._unused] = False
         locations = np.flatnonzero(broken.any(axis=1))
         if len(locations) < broken.any(axis=0).sum():
             raise ValueError(
@@ -52,39 +76,71 @@ class LeadField:
             )
         check_finite(np.where(broken.T, np.nan, 0), self._names, "forward")
 
-    def at(self, locations: Array) -> Array:
+    def at(self, locations: Array | slice) -> Array:
         """Return the gain (n_channels, n * n_orient) of some locations."""
-        return self._block(locations, float).T
+        block = self._block(locations, float)
+        self._check(block)
+        if self._selection is None:
+            return (block @ self._mixing.T).T
+        return block.take(self._selection, axis=1).T
 
-    def through(self, matrix: Array, dtype: Any = float) -> Array:
+    def _on_rows(self, matrix: Array) -> Array:
+        """Return a matrix over the channels as one over the forward's rows."""
+        if self._selection is None:
+            return matrix @ self._mixing
+        spread = np.zeros((len(matrix), len(self._names)))
+        spread[:, self._selection] = matrix
+        return spread
+
+    def through(self, matrix: Array, dtype: DTypeLike = float) -> Array:
         """Return a matrix times the whole gain, with each column contiguous."""
         n_locations, n_orient, _ = self._turn.shape
         result = np.empty((n_locations * n_orient, len(matrix)), dtype)
-        right = np.ascontiguousarray(matrix.T, dtype)
+        matrix = self._on_rows(matrix).astype(dtype)
+        panels = _panels(matrix)
         for start in range(0, n_locations, _BLOCK):
             block = self._block(slice(start, start + _BLOCK), dtype)
             out = result[start * n_orient : (start + _BLOCK) * n_orient]
             with np.errstate(invalid="ignore"):
-                np.matmul(block, right, out=out)
-            if not np.isfinite(out[:, 0]).all():
+                for rows, span in panels:
+                    np.matmul(block[:, span], matrix[rows, span].T, out=out[:, rows])
+            if not np.isfinite(out[:, ::_PANEL]).all():
                 self._check(block)
         return result.T
+
+    def shared(self, whitener: Array, dtype: DTypeLike = float) -> Array:
+        """Return ``through``, read-only, and reuse it while the inputs are equal."""
+        matrix = self._on_rows(whitener)
+        # A random mixture of its whitened rows stands for the forward model. Any change
+        # that is above rounding error in the result changes it too.
+        weights = np.random.default_rng(0).standard_normal(len(matrix)) @ matrix
+        rows = self._fields.reshape(-1, len(self._names))
+        with np.errstate(invalid="ignore"):
+            key = matrix, self._turn, rows @ weights.astype(rows.dtype)
+        for gain, known, _ in tuple(_last):
+            if gain.dtype == dtype and equal(known, key):
+                return gain
+        _last.clear()
+        gain = self.through(whitener, dtype)
+        gain.flags.writeable = False
+        if gain.nbytes <= _MOST_SHARED:
+            watch = weakref.ref(self._solution, lambda _: _last.clear())
+            _last[:] = [(gain, key, watch)]
+        return gain
 
     def spread(self, count: int) -> Array:
         """Return the fields (n, n_orient, n_channels) of locations from all over."""
         n_locations, n_orient, _ = self._turn.shape
-        block = self._block(slice(None, None, 1 + n_locations // count), float)
-        self._check(block)
-        return block.reshape(-1, n_orient, len(self._rows))
+        fields = self.at(slice(None, None, 1 + n_locations // count)).T
+        return fields.reshape(-1, n_orient, len(self._mixing))
 
     @cached_property
     def gram(self) -> Array:
         """The channels' covariance under independent sources, up to a factor."""
         # A few thousand locations are as good as all: neighbours' fields are alike.
         locations = np.arange(0, len(self._turn), 1 + len(self._turn) // 2500)
-        gram = np.zeros((len(self._rows),) * 2)
+        gram = np.zeros((len(self._mixing),) * 2)
         for part in np.array_split(locations, 1 + len(locations) // _BLOCK):
             block = self.at(part)
-            self._check(block)
             gram += block @ block.T
         return gram

@@ -1,5 +1,7 @@
 """From MNE's containers to a whitened problem."""
 
+from dataclasses import dataclass, replace
+
 import mne
 import numpy as np
 from mne.utils import logger
@@ -7,22 +9,33 @@ from mne.utils import logger
 from ..kernels.background import fit_components
 from ..kernels.baseline import Origins, baseline_covariance
 from ..kernels.types import Array
-from ..utils.types import Loose, NoiseCov, Rank
-from .baseline import check_baseline
-from .channels import (
-    channel_types,
-    check_compensation,
-    check_same_sensors,
-    common_channels,
+from ..utils.types import Instance, Loose, NoiseCov, Rank
+from .agreement import check_forward_agrees, check_same_measurement, check_units
+from .bad_channels import (
+    check_not_flat,
+    noisy_channels,
+    quiet_channels,
+    stray_electrodes,
+    warn_of,
 )
-from .covariance import as_covariance, covariance_matrix, whitening_pair
+from .baseline import check_baseline
+from .bipolar import derivation_matrix
+from .channels import common_channels, pick_names
+from .covariance import (
+    as_covariance,
+    covariance_matrix,
+    estimated_whitener,
+    given_whitener,
+    silent_reference,
+)
 from .gain import LeadField
 from .kronecker import trial_noise, with_temporal_noise
-from .problem import Notices, Problem, noise_components
-from .recording import Instance, open_recording, parts_of
-from .sources import read_sources
-from .subspace import find_subspace
-from .survey import Survey, check_not_flat, check_offsets, survey_recording
+from .maxwell import maxwell_filter
+from .problem import NoiseOrigin, Notices, Problem, noise_components
+from .recording import Recording, open_recording, parts_of
+from .sources import Sources, read_sources
+from .subspace import Fields, Subspace, find_subspace
+from .survey import Survey, check_offsets, survey_recording
 
 _LEAST_BASELINE = 5  # samples
 _N_PLACES = 400  # at which the background may be stronger than elsewhere
@@ -34,7 +47,7 @@ def _estimate_noise(
     reduce: Array,
     info: mne.Info,
     lead_field: LeadField,
-) -> tuple[Array, str, int]:
+) -> tuple[Array, NoiseOrigin, int]:
     """Return the fitted data's noise in the subspace, its origin and its samples."""
     shapes = noise_components(reduce, info, lead_field)
     moment = reduce @ survey.moment @ reduce.T
@@ -53,6 +66,64 @@ def _estimate_noise(
     return np.tensordot(weights, list(shapes.values()), 1), "data", survey.n_samples
 
 
+@dataclass(frozen=True, eq=False)
+class _Reading:
+    """The data, the gain and any given noise on one choice of channels."""
+
+    survey: Survey
+    lead_field: LeadField
+    subspace: Subspace
+    whitening: tuple[Array, Array] | None  # the whitener and its inverse
+    notes: list[str]  # the warnings, should this choice be final
+
+
+def _read(
+    info: mne.Info,
+    recording: Recording,
+    forward: mne.Forward,
+    sources: Sources,
+    noise_cov: NoiseCov,
+    rank: Rank,
+) -> _Reading | dict[str, str]:
+    """Read the data on some channels, or return those that must go, and why."""
+    cov, notes = as_covariance(noise_cov), list[str]()
+    survey = survey_recording(recording, baseline=cov is None)
+    check_not_flat(survey, info)
+    if not survey.moment.any():
+        raise ValueError("inst is zero throughout the window from tmin to tmax.")
+    if faults := quiet_channels(survey, info, notes.append):
+        return faults
+    check_offsets(survey, recording, info, notes.append)
+    check_units(info, survey.sample[0], recording.nave, notes.append)
+    matrix = None
+    if cov is not None:
+        live = survey.varies & ~silent_reference(cov, info)
+        matrix = covariance_matrix(cov, recording.names, live)
+        if faults := stray_electrodes(matrix, info):
+            return faults
+
+    mixing, unknown = derivation_matrix(info, forward)
+    if maxwell := maxwell_filter(info, forward, survey.sample[0], notes.append):
+        mixing = np.where(maxwell.span.any(axis=1)[:, None], maxwell.matrix, mixing)
+    lead_field = LeadField(forward, mixing, sources)
+    subspace = find_subspace(
+        info,
+        survey.sample,
+        notes.append,
+        noise=matrix,
+        noise_projs=() if cov is None else cov["projs"],
+        rank=rank,
+        fields=Fields(lambda: lead_field.gram, unknown, maxwell and maxwell.span),
+    )
+    whitening = None
+    if matrix is not None:
+        # An mne.Covariance as in MNE, whose regularisation treats MEG and EEG apart.
+        whitening = given_whitener(matrix / recording.nave, subspace, cov is noise_cov)
+    seen = survey.sample[..., np.r_[recording.baseline, recording.window]]
+    faults = noisy_channels(seen, whitening[0] if whitening else subspace.reduce, info)
+    return faults or _Reading(survey, lead_field, subspace, whitening, notes)
+
+
 def prepare(
     inst: Instance,
     forward: mne.Forward,
@@ -68,30 +139,20 @@ def prepare(
     sources = read_sources(forward, loose)
     cov, notices = as_covariance(noise_cov), Notices()
     info = common_channels(infos, forward, cov, notices.warn)
-    check_compensation(info, forward["info"], ("inst", "forward"))
+    check_forward_agrees(info, forward, sources.positions, notices.warn)
     for other in infos[1:]:
-        check_same_sensors(info, other, ("the first Evoked", "a later one"))
-    names = info["ch_names"]
-    lead_field = LeadField(forward, names, sources)
-    recording = open_recording(inst, names, tmin, tmax)
-    survey = survey_recording(recording, baseline=cov is None)
-    check_not_flat(survey, info)
-    if not survey.moment.any():
-        raise ValueError("inst is zero throughout the window from tmin to tmax.")
-    check_offsets(survey, recording, info, notices.warn)
-    matrix = None
-    if cov is not None:
-        live = survey.varies & ~_reference_of(cov, info)
-        matrix = covariance_matrix(cov, names, live)
-    subspace = find_subspace(
-        info,
-        survey.sample,
-        notices.warn,
-        noise=matrix,
-        noise_projs=() if cov is None else cov["projs"],
-        rank=rank,
-        fields=lambda: lead_field.gram,
-    )
+        sides = "the first Evoked", "a later one"
+        check_same_measurement(info, other, sides, notices.warn)
+    recording = open_recording(inst, info["ch_names"], tmin, tmax)
+    while isinstance(
+        read := _read(info, recording, forward, sources, noise_cov, rank), dict
+    ):
+        warn_of(read, notices.warn)
+        info = pick_names(info, [name for name in recording.names if name not in read])
+        recording = replace(recording, names=info["ch_names"])
+    for note in read.notes:
+        notices.warn(note)
+    survey, subspace, lead_field = read.survey, read.subspace, read.lead_field
     checked = check_baseline(
         recording,
         survey.sample,
@@ -102,19 +163,17 @@ def prepare(
     )
     if checked is not recording:
         recording, survey = checked, survey_recording(checked, baseline=cov is None)
-    if cov is None:
+    origin: NoiseOrigin
+    if cov is None or read.whitening is None:
         noise, origin, n_samples = _estimate_noise(
             survey, recording.baseline, subspace.reduce, info, lead_field
         )
+        whitener, colorer = estimated_whitener(noise, subspace)
     else:
-        noise = subspace.reduce @ matrix @ subspace.reduce.T / recording.nave
         origin, n_samples = "given", int(cov["nfree"] or 0)
-        if cov is noise_cov:
-            # As in MNE, whose regularisation and ranks treat the two apart.
-            noise *= subspace.modality[:, None] == subspace.modality
-    inverse, root = whitening_pair(noise)
+        whitener, colorer = read.whitening
     logger.info(
-        f"Fitting {len(names)} channels (rank {len(root)}) and {len(sources)} "
+        f"Fitting {info['nchan']} channels (rank {len(whitener)}) and {len(sources)} "
         f"locations from {recording.bounds[0]:.3f} to {recording.bounds[1]:.3f} s"
     )
     problem = Problem(
@@ -124,18 +183,10 @@ def prepare(
         recording=recording,
         survey=survey,
         subspace=subspace,
-        whitener=inverse @ subspace.reduce,
-        colorer=subspace.expand @ root,
+        whitener=whitener,
+        colorer=colorer,
         noise_origin=origin,
         noise_samples=n_samples,
         notices=notices,
     )
     return with_temporal_noise(problem, noise_cov)
-
-
-def _reference_of(cov: mne.Covariance, info: mne.Info) -> Array:
-    """Mark the EEG channel without variance, if there is just one: the reference."""
-    variances = cov.data if cov.data.ndim == 1 else np.diag(cov.data)
-    silent = np.array(cov.ch_names)[variances == 0]
-    found = np.isin(info["ch_names"], silent) & (channel_types(info) == "eeg")
-    return found & (found.sum() == 1) & (cov.data.ndim == 2)

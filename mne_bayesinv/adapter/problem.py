@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Literal, Protocol, TypeAlias
 
 import mne
 import numpy as np
@@ -13,12 +13,19 @@ from ..kernels.operators import Operator
 from ..kernels.types import Array
 from ..utils.checks import warn
 from .channels import channel_types
-from .covariance import make_covariance, whitening_pair
+from .covariance import make_covariance, whitening_pair, why_scale_differs
 from .gain import LeadField
 from .recording import Recording
 from .sources import Sources
 from .subspace import Subspace
 from .survey import Survey
+
+# Where the noise covariance came from. With "data" there was neither a covariance nor
+# a baseline: the whitener only balances the sensor types, and the method has to learn
+# the noise.
+NoiseOrigin: TypeAlias = Literal["given", "baseline", "data"]
+
+_FAR_OFF = 5.0  # a factor on a given noise variance that deserves a warning
 
 
 class TemporalNoise(Protocol):
@@ -37,9 +44,10 @@ class Notices(list[str]):
     """The warnings of one fit, kept for its report."""
 
     def warn(self, message: str, category: type[Warning] = BayesInvWarning) -> None:
-        """Warn, and remember the text."""
-        self.append(message)
-        warn(message, category)
+        """Warn, unless that has been done, and remember the text."""
+        if message not in self:
+            self.append(message)
+            warn(message, category)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +66,7 @@ class Problem:
     subspace: Subspace
     whitener: Array  # (rank, n_channels), for the fitted data: it allows for nave
     colorer: Array  # (n_channels, rank), its right inverse
-    # "given", "baseline", or "data": with neither, the whitener only balances the
-    # sensor types, and the method has to learn the noise.
-    noise_origin: str
+    noise_origin: NoiseOrigin
     noise_samples: int  # behind the noise covariance
     notices: Notices
     temporal: TemporalNoise | None = None
@@ -100,13 +106,13 @@ class Problem:
 
     @cached_property
     def gain(self) -> Array:
-        """The whitened gain, of shape (rank, n_locations * n_orient)."""
-        return self.lead_field.through(self.whitener)
+        """The whitened gain, of shape (rank, n_locations * n_orient); read-only."""
+        return self.lead_field.shared(self.whitener)
 
     @cached_property
     def gain32(self) -> Array:
         """The same in single precision, at half the time and memory."""
-        return self.lead_field.through(self.whitener, np.float32)
+        return self.lead_field.shared(self.whitener, np.float32)
 
     def gain_at(self, locations: Array) -> Array:
         """Return the whitened gain (rank, n * n_orient) of some locations."""
@@ -169,13 +175,25 @@ class Problem:
         matrix = self.recording.nave * self.colorer @ self.colorer.T
         return make_covariance(matrix, self.info, self.noise_samples)
 
+    def check_noise_scale(self) -> None:
+        """Warn if the noise that was learned is far from a given covariance."""
+        scale, recording = self.noise_scale, self.recording
+        if self.noise_origin == "given" and not 1 / _FAR_OFF < scale < _FAR_OFF:
+            is_average = not isinstance(recording.inst, mne.BaseEpochs | mne.io.BaseRaw)
+            nave = recording.nave if is_average else None
+            self.warn(
+                f"The noise in the data has {scale:.3g} times the variance of "
+                "noise_cov, and this learned scale is used. "
+                + why_scale_differs(scale, nave, self.noise_samples)
+            )
+
     def warn(self, message: str, category: type[Warning] = BayesInvWarning) -> None:
         """Warn, and keep the text with the fit."""
         self.notices.warn(message, category)
 
 
 def noise_components(
-    coordinates: Array, info: Any, lead_field: LeadField
+    coordinates: Array, info: mne.Info, lead_field: LeadField
 ) -> dict[str, Array]:
     """Return white noise on each sensor type, and the field of a uniformly busy brain.
 

@@ -23,12 +23,18 @@ def parts_of(inst: Instance) -> list[Any]:
     if not isinstance(inst, list | tuple):
         kinds = (mne.Evoked, mne.BaseEpochs, mne.io.BaseRaw)
         check_type("inst", inst, kinds, "an Evoked, a list of them, Epochs or Raw")
-        return [inst]
-    if not inst:
+        parts = [inst]
+    elif not (parts := list(inst)):
         raise ValueError("inst is an empty list.")
-    for part in inst:
-        check_type("Each item of inst", part, mne.Evoked, "an Evoked")
-    return list(inst)
+    else:
+        for part in parts:
+            check_type("Each item of inst", part, mne.Evoked, "an Evoked")
+    if any(getattr(part, "kind", None) == "standard_error" for part in parts):
+        raise ValueError(
+            "inst is a standard error, which is not the field of any source. Pass the "
+            "average."
+        )
+    return parts
 
 
 def check_finite(data: Array, names: Sequence[str], where: str = "inst") -> Array:
@@ -141,6 +147,19 @@ def read_raw(raw: mne.io.BaseRaw, names: Sequence[str], start: int, stop: int) -
     for low, high in good_spans(raw, start, stop):
         check_finite(data[:, low - start : high - start], names)
     return data
+
+
+def first_samples(
+    part: mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw, names: Sequence[str]
+) -> Array:
+    """Return the first trial, or the first good segment; there may be no samples."""
+    nothing = np.zeros((len(names), 0))
+    if not isinstance(part, mne.io.BaseRaw):
+        return next(read_trials(part, names), nothing)
+    for low, high in good_spans(part, 0, part.n_times):
+        picks = channel_indices(part.info, names)
+        return part.get_data(picks, low, min(high, low + SEGMENT), verbose="error")
+    return nothing
 
 
 @dataclass(frozen=True)

@@ -147,23 +147,26 @@ def _hemisphere(space: dict[str, Any]) -> str:
     return "rh" if space["id"] == FIFF.FIFFV_MNE_SURF_RIGHT_HEMI else "lh"
 
 
+def _unit(vectors: Array) -> Array:
+    return vectors / np.sqrt(np.einsum("nk,nk->n", vectors, vectors))[:, None]
+
+
 def _normals(space: dict[str, Any]) -> Array:
     """Return unit normals, averaged over cortical patches where MNE would do so."""
-    normals = np.asarray(space["nn"], float)
-    used = normals[space["vertno"]]
+    normals = space["nn"]
+    used = np.take(normals, space["vertno"], axis=0).astype(float)
     if space.get("patch_inds") is not None and space.get("nearest") is not None:
         sums = [np.bincount(space["nearest"], axis, len(normals)) for axis in normals.T]
         patches = np.transpose(sums)[space["vertno"]]
         used = np.where(patches.any(axis=1, keepdims=True), patches, used)
-    used = np.where(used.any(axis=1, keepdims=True), used, [0.0, 0.0, 1.0])
-    return used / np.linalg.norm(used, axis=1, keepdims=True)
+    used[np.einsum("nk,nk->n", used, used) == 0, 2] = 1.0
+    return _unit(used)
 
 
 def _frames_about(normals: Array) -> Array:
     """Complete normals to right-handed orthonormal frames."""
-    first = np.cross(np.eye(3)[np.abs(normals).argmin(axis=1)], normals)
-    first /= np.linalg.norm(first, axis=1, keepdims=True)
-    return np.stack([first, np.cross(normals, first), normals], axis=1)
+    first = _unit(np.cross(np.eye(3).take(np.abs(normals).argmin(axis=1), 0), normals))
+    return np.hstack([first, np.cross(normals, first), normals]).reshape(-1, 3, 3)
 
 
 def _loose_by_space(loose: Loose, src: mne.SourceSpaces, fixed: bool) -> Array:
@@ -213,8 +216,7 @@ def read_sources(forward: mne.Forward, loose: Loose = "auto") -> Sources:
     weights = np.repeat(_loose_by_space(loose, src, fixed), sizes)
     if fixed or forward["surf_ori"]:
         axes = np.asarray(forward["source_nn"], float)
-        normals = axes if fixed else axes[2::3]
-        normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+        normals = _unit(axes if fixed else axes[2::3])
     else:
         normals = np.concatenate([_normals(space) for space in src])
     if weights.any():

@@ -1,17 +1,24 @@
 """The part of sensor space that projectors, references and cleaning have left."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import mne
 import numpy as np
 
-from ..kernels.subspace import complement, covariance_rank, data_rank, descending_eigh
+from ..kernels.subspace import (
+    complement,
+    covariance_rank,
+    data_rank,
+    descending_eigh,
+    orthonormal_span,
+)
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_option
-from ..utils.types import Rank
+from ..utils.types import Rank, Warn
 from .channels import SENSOR_TYPES, channel_types, removed_patterns
+from .maxwell import maxwell_record
+from .memory import remembered
 
 _RANK_SAMPLES = 4  # per channel; more add time and no certainty
 
@@ -26,13 +33,38 @@ class Subspace:
     removed: Array  # (n_channels, n), orthonormal patterns of the projectors
 
 
+@dataclass(frozen=True)
+class Fields:
+    """What a forward model tells of sensor space."""
+
+    gram: Callable[[], Array]  # the gain times its transpose, should that be needed
+    unknown: Array  # (n_channels, n), patterns that it cannot describe
+    maxwell: Array | None  # (n_channels, n), the range of a Maxwell filter
+
+
+@dataclass(frozen=True)
+class _Modality:
+    """MEG or EEG, in some orthonormal coordinates of its scaled channels."""
+
+    name: str
+    reduce: Array  # (size, n_channels)
+    data: Array  # (size, n_samples)
+    noise: Array | None  # (size, size)
+
+    def __len__(self) -> int:
+        return len(self.reduce)
+
+    def within(self, basis: Array) -> "_Modality":
+        noise = None if self.noise is None else basis.T @ self.noise @ basis
+        return _Modality(self.name, basis.T @ self.reduce, basis.T @ self.data, noise)
+
+
 def _requested_ranks(rank: Rank, info: mne.Info) -> dict[str, int]:
     """Turn MNE's ``rank`` argument into a count for MEG and one for EEG."""
     if not isinstance(rank, dict):
         check_option("rank", rank, (None, "info", "full"))
-        if rank == "info":
-            return {"meg": n} if (n := _maxwell_rank(info)) else {}
-        return {}
+        count = maxwell_record(info).get("nfree") if rank == "info" else None
+        return {"meg": int(count)} if count else {}
     for key, value in rank.items():
         check_option("A key of rank", key, ("meg", *SENSOR_TYPES))
         check_number(f"rank[{key!r}]", value, 1, integer=True)
@@ -44,14 +76,6 @@ def _requested_ranks(rank: Rank, info: mne.Info) -> dict[str, int]:
     return ranks
 
 
-def _maxwell_rank(info: mne.Info) -> int | None:
-    """Return the number of components that Maxwell filtering kept, if it was run."""
-    for step in info["proc_history"]:
-        if count := step.get("max_info", {}).get("sss_info", {}).get("nfree"):
-            return int(count)
-    return None
-
-
 def _type_scales(variances: Array, types: Array) -> Array:
     """Give each channel the typical standard deviation of its type."""
     scales = np.ones(len(types))
@@ -60,66 +84,144 @@ def _type_scales(variances: Array, types: Array) -> Array:
     return scales
 
 
-def _leading(matrix: Array, count: int) -> Array:
-    return descending_eigh(matrix)[1][:, :count]
+@remembered
+def _noise_basis(noise: Array) -> Array | None:
+    """Return the directions that a covariance occupies, or None for all."""
+    kept = covariance_rank(np.linalg.eigvalsh(noise)[::-1])
+    if not kept:
+        raise ValueError("noise_cov is zero or far from positive semidefinite.")
+    return descending_eigh(noise)[1][:, :kept] if kept < len(noise) else None
 
 
-def _outside(data: Array, basis: Array) -> float:
-    """Return the share of the data's power that a basis misses."""
-    return float(np.sum((data - basis @ (basis.T @ data)) ** 2) / np.sum(data**2))
+_data_rank = remembered(data_rank)
 
 
-def _data_basis(data: Array, count: int, fields: Callable[[], Array] | None) -> Array:
+@remembered
+def _reduced(coordinates: Array, noise: Array) -> Array:
+    return coordinates @ noise @ coordinates.T
+
+
+def _outside(data: Array, basis: Array) -> bool:
+    """Tell whether a basis misses more of the data than rounding would explain."""
+    return np.sum((data - basis @ (basis.T @ data)) ** 2) > 1e-6 * np.sum(data**2)
+
+
+def _data_basis(part: _Modality, count: int, fields: Fields | None) -> Array:
     """Span the data, and where they are too short to fill the rank, the sources."""
-    power = data @ data.T / np.sum(data**2)
+    power = part.data @ part.data.T / np.sum(part.data**2)
     if fields is not None:
-        gram = fields()
+        gram = part.reduce @ fields.gram() @ part.reduce.T
         power += 1e-8 * gram / np.trace(gram)
-    return _leading(power, count)
+    return descending_eigh(power)[1][:, :count]
 
 
-def _found_basis(
-    data: Array,
-    noise: Array | None,
-    maxwell: int | None,
-    fields: Callable[[], Array] | None,
-    differ: Callable[[int, str], None],
-) -> Array | None:
-    """Return the directions that both data and noise occupy, or None for all."""
-    size = len(data)
-    basis = None
-    if noise is not None:
-        kept = covariance_rank(np.linalg.eigvalsh(noise)[::-1])
-        if not kept:
-            raise ValueError("noise_cov is zero or far from positive semidefinite.")
-        if kept < size:
-            basis = _leading(noise, kept)
-            if _outside(data, basis) > 1e-6:
-                differ(kept, "noise_cov")
-            data, size = basis.T @ data, kept
-    kept = data_rank(data)
-    if kept < size:
-        inner = np.linalg.svd(data, full_matrices=False)[0][:, :kept]
-    elif basis is None and maxwell and maxwell < size and fields is not None:
-        inner, kept = _data_basis(data, maxwell, fields), maxwell
-        if _outside(data, inner) > 1e-6:
-            return None
-    else:
-        return basis
-    if noise is not None:
+def _occupied(part: _Modality, warn: Warn) -> _Modality:
+    """Keep the directions that both data and noise occupy."""
+    size = len(part)
+
+    def differ(kept: int, lower: str) -> None:
+        warn(
+            f"Data and noise differ in subspace: the {part.name.upper()} of {lower} "
+            f"has rank {kept} of {size}, and only that part is used. Treat both alike "
+            "(Maxwell filter, ICA, interpolation)"
+            + ", and estimate the covariance from more samples." * (lower != "inst")
+            + ", and pass their rank to compute_covariance." * (lower == "inst")
+        )
+
+    if part.noise is not None and (basis := _noise_basis(part.noise)) is not None:
+        if _outside(part.data, basis):
+            differ(basis.shape[1], "noise_cov")
+        part = part.within(basis)
+    if (kept := _data_rank(part.data)) == len(part):
+        return part
+    if part.noise is not None:
         differ(kept, "inst")
-    return inner if basis is None else basis @ inner
+    return part.within(np.linalg.svd(part.data, full_matrices=False)[0][:, :kept])
+
+
+def _maxwell_filtered(
+    part: _Modality, count: int, fields: Fields, warn: Warn
+) -> _Modality:
+    """Cut MEG down to the rank of its filter, which data and noise do not show."""
+    if fields.maxwell is None:
+        basis = _data_basis(part, count, fields)
+        return part if _outside(part.data, basis) else part.within(basis)
+    if _outside(part.data, _data_basis(part, count, None)):
+        warn(
+            f"The MEG has a higher rank than the {count} of its Maxwell filter, and "
+            "only that part is used. If runs were pooled, give all the same origin "
+            "and destination in maxwell_filter."
+        )
+    return part.within(orthonormal_span(part.reduce @ fields.maxwell, 1e-6))
+
+
+def _found_rank(
+    part: _Modality, info: mne.Info, fields: Fields | None, warn: Warn
+) -> _Modality:
+    """Keep what data and noise occupy, and no more than a Maxwell filter left."""
+    count = maxwell_record(info).get("nfree", 0) if part.name == "meg" else 0
+    notes: list[str] = []
+    found = _occupied(part, notes.append)
+    if fields is not None and 0 < count < len(found):
+        filtered = _maxwell_filtered(part, count, fields, warn)
+        if filtered is not part:
+            return _occupied(filtered, warn)
+    for note in notes:
+        warn(note)
+    return found
+
+
+def _of_rank(
+    part: _Modality, count: int, strict: bool, fields: Fields | None
+) -> _Modality:
+    """Keep a given number of dimensions."""
+    count = min(count, len(part))
+    if part.noise is None:
+        whole = count == len(part)
+        return part if whole else part.within(_data_basis(part, count, fields))
+    values, vectors = descending_eigh(part.noise)
+    if (found := covariance_rank(values)) < count and strict:
+        raise ValueError(
+            f"rank asks for {count} {part.name.upper()} dimensions, but noise_cov has "
+            f"only {found}. Leave rank=None to have it found."
+        )
+    return part.within(vectors[:, : min(count, found)])
+
+
+def _removed(
+    info: mne.Info, noise_projs: Sequence[mne.Projection], warn: Warn
+) -> Array:
+    """Return what the projectors of data and noise and the EEG reference remove."""
+    own = removed_patterns(info, info["projs"])
+    applied = [proj for proj in noise_projs if proj["active"]]
+    removed = removed_patterns(info, [*info["projs"], *applied]) if applied else own
+    if removed.shape != own.shape:
+        warn(
+            "Data and noise differ in subspace: noise_cov has projectors that inst "
+            "lacks, and the fit applies them to the data too. If that is intended, add "
+            "them to inst with add_proj."
+        )
+    return removed
+
+
+def _projected_coordinates(removed: Array, scales: Array, rows: Array) -> Array:
+    """Return coordinates (n, n_channels) of some channels, blind to the projectors."""
+    left, values, _ = np.linalg.svd(removed[rows], full_matrices=False)
+    basis = complement(left[:, values > 1e-6] / scales[rows, None])
+    block = np.zeros((basis.shape[1], len(rows)))
+    block[:, rows] = basis.T / scales[rows]
+    return block
 
 
 def find_subspace(
     info: mne.Info,
     sample: Array,
-    warn: Callable[[str], None],
+    warn: Warn,
     *,
     noise: Array | None = None,
-    noise_projs: Any = (),
+    noise_projs: Sequence[mne.Projection] = (),
     rank: Rank = None,
-    fields: Callable[[], Array] | None = None,
+    fields: Fields | None = None,
 ) -> Subspace:
     """Find the rank of MEG and of EEG, and coordinates for it.
 
@@ -137,95 +239,43 @@ def find_subspace(
         The projectors that the noise covariance was made with.
     rank : None | "info" | "full" | dict
         As in MNE.
-    fields : callable | None
-        Returns the gain times its transpose, if that should be needed.
+    fields : Fields | None
+        What the forward model adds, if there is one.
     """
-    ranks = _requested_ranks(rank, info)
-    applied = [proj for proj in noise_projs if proj["active"]]
-    removed = removed_patterns(info, [*info["projs"], *applied])
-    if applied and removed.shape != removed_patterns(info, info["projs"]).shape:
-        warn(
-            "Data and noise differ in subspace: noise_cov has projectors that inst "
-            "lacks. They are applied to the data too."
-        )
-    types = channel_types(info)
-    data = np.concatenate(
-        sample[: 1 + _RANK_SAMPLES * len(types) // sample.shape[2]], 1
-    )
+    ranks, types = _requested_ranks(rank, info), channel_types(info)
+    removed = _removed(info, noise_projs, warn)
+    if fields is not None and fields.unknown.size:
+        removed = orthonormal_span(np.c_[removed, fields.unknown])
+    data = np.hstack(sample[: 1 + _RANK_SAMPLES * len(types) // sample.shape[2]])
     data = data - removed @ (removed.T @ data)
     if noise is None:
         variances = np.mean(data**2, axis=1)
     else:
         half = noise - removed @ (removed.T @ noise)
         variances = np.diag(half) - np.sum(half @ removed * removed, axis=1)
-        if np.count_nonzero(noise) == len(noise):
+        if np.count_nonzero(noise) <= len(noise):
             noise = None  # a diagonal covariance says nothing about rank
     scales = _type_scales(np.maximum(variances, 0), types)
 
-    blocks = {}
+    parts = []
     for name, rows in (("meg", types != "eeg"), ("eeg", types == "eeg")):
-        if rows.any():
-            block = _projected_coordinates(removed, scales, rows)
-            if len(block):
-                blocks[name] = _restrict(
-                    block, name, data, noise, info, rank, ranks.get(name), fields, warn
-                )
-    if not blocks:
+        if not (
+            rows.any() and len(block := _projected_coordinates(removed, scales, rows))
+        ):
+            continue
+        own = None if noise is None else _reduced(block[:, rows], noise[rows][:, rows])
+        part = _Modality(name, block, block @ data, own)
+        if name in ranks or rank == "full":
+            part = _of_rank(part, ranks.get(name, len(part)), rank != "info", fields)
+        else:
+            part = _found_rank(part, info, fields, warn)
+        parts.append(part)
+    if not parts:
         raise ValueError(
             "Projectors and the EEG reference leave nothing of the "
-            f"{len(types)} channel(s) in use."
+            f"{len(types)} channel(s) in use. A fit needs more channels."
         )
-    reduce = np.concatenate(list(blocks.values()))
+    reduce = np.concatenate([part.reduce for part in parts])
     expand = scales[:, None] ** 2 * reduce.T
-    modality = np.repeat(list(blocks), [len(block) for block in blocks.values()])
+    modality = np.repeat([part.name for part in parts], [len(part) for part in parts])
     return Subspace(reduce, expand - removed @ (removed.T @ expand), modality, removed)
-
-
-def _projected_coordinates(removed: Array, scales: Array, rows: Array) -> Array:
-    """Return coordinates (n, n_channels) of some channels, blind to the projectors."""
-    left, values, _ = np.linalg.svd(removed[rows], full_matrices=False)
-    basis = complement(left[:, values > 1e-6] / scales[rows, None])
-    block = np.zeros((basis.shape[1], len(rows)))
-    block[:, rows] = basis.T / scales[rows]
-    return block
-
-
-def _restrict(
-    block: Array,
-    name: str,
-    data: Array,
-    noise: Array | None,
-    info: mne.Info,
-    rank: Rank,
-    count: int | None,
-    fields: Callable[[], Array] | None,
-    warn: Callable[[str], None],
-) -> Array:
-    """Cut one modality's coordinates down to the rank asked for, or found."""
-    data = block @ data
-    noise = None if noise is None else block @ noise @ block.T
-    own_fields = None if fields is None else lambda: block @ fields() @ block.T
-
-    def differ(kept: int, lower: str) -> None:
-        warn(
-            f"Data and noise differ in subspace: the {name.upper()} of {lower} has "
-            f"rank {kept} of {len(block)}, and only that part is used. Treat both "
-            "alike (Maxwell filter, ICA, interpolation), and estimate the covariance "
-            "from enough samples."
-        )
-
-    if count is None and rank != "full":
-        maxwell = _maxwell_rank(info) if name == "meg" else None
-        basis = _found_basis(data, noise, maxwell, own_fields, differ)
-        return block if basis is None else basis.T @ block
-    count = min(count or len(block), len(block))
-    if noise is None:
-        whole = count == len(block)
-        return block if whole else _data_basis(data, count, own_fields).T @ block
-    values, vectors = descending_eigh(noise)
-    if (found := covariance_rank(values)) < count and rank != "info":
-        raise ValueError(
-            f"rank asks for {count} {name.upper()} dimensions, but noise_cov has only "
-            f"{found}. Leave rank=None to have it found."
-        )
-    return vectors[:, : min(count, found)].T @ block

@@ -1,13 +1,12 @@
 """One pass over a recording: its faults, its moments and a sample of bounded size."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import mne
 import numpy as np
 
 from ..kernels.types import Array
-from ..utils.checks import some
+from ..utils.types import Warn
 from .channels import channel_types
 from .recording import Recording
 
@@ -60,35 +59,8 @@ def survey_recording(recording: Recording, *, baseline: bool = False) -> Survey:
     )
 
 
-def _is_reference(channel: int, info: mne.Info, sample: Array) -> bool:
-    """Tell the electrode that the others are referred to from a dead one."""
-    others = channel_types(info) == "eeg"
-    if not (others[channel] and info["custom_ref_applied"]) or sample[:, channel].any():
-        return False
-    others[channel] = False
-    data = sample[:, others]
-    # Losing one channel of an average reference leaves almost no common mode.
-    common = np.sqrt(np.mean(data.mean(axis=1) ** 2) / np.mean(data**2))
-    return bool(common > min(0.15, 3 / others.sum()))
-
-
-def check_not_flat(survey: Survey, info: mne.Info) -> None:
-    """Raise an error that names the flat channels."""
-    flat = np.flatnonzero(~survey.varies)
-    if len(flat) == 1 < len(survey.varies) and _is_reference(
-        flat[0], info, survey.sample
-    ):
-        return
-    if len(flat):
-        raise ValueError(
-            f"inst is flat in {some(np.array(info['ch_names'])[flat])}. Add dead "
-            "channels to info['bads']; declare a reference electrode with "
-            "set_eeg_reference."
-        )
-
-
 def check_offsets(
-    survey: Survey, recording: Recording, info: mne.Info, warn: Callable[[str], None]
+    survey: Survey, recording: Recording, info: mne.Info, warn: Warn
 ) -> None:
     """Warn if the channels of any type sit on offsets far above their fluctuation."""
     if len(recording.times) < max(10, 0.1 * recording.sfreq):

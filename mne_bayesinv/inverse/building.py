@@ -17,8 +17,6 @@ from .model import Model
 
 DetailsT = TypeVar("DetailsT", bound=Details)
 
-_FAR_OFF = 5.0  # a factor on a given noise variance that deserves a warning
-
 
 def from_operator(
     problem: Problem,
@@ -62,13 +60,7 @@ def from_operator(
             "covariance.",
             ConvergenceWarning,
         )
-    scale = problem.noise_scale
-    if problem.noise_origin == "given" and not 1 / _FAR_OFF < scale < _FAR_OFF:
-        problem.warn(
-            f"The noise in the data has {scale:.3g} times the variance of noise_cov, "
-            "and this learned scale is used. Check nave, and that noise_cov is of "
-            "single trials filtered like the data."
-        )
+    problem.check_noise_scale()
     if not len(active):
         problem.warn(
             "No source stands out from the noise, so the estimate is zero. Check the "

@@ -8,9 +8,9 @@ import mne
 import numpy as np
 from mne.utils import verbose
 
-from ..adapter.channels import check_same_sensors
+from ..adapter.agreement import check_applicable
 from ..adapter.output import make_request
-from ..adapter.recording import Instance, parts_of, read_trials
+from ..adapter.recording import Instance, read_trials
 from ..anatomy import atlas
 from ..anatomy.subject import find_anatomy
 from ..kernels.types import Array
@@ -208,8 +208,7 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
         return model.sources.estimate(power, inst.times[0], 1 / inst.info["sfreq"])
 
     def _check_data(self, inst: Instance) -> None:
-        for part in parts_of(inst):
-            check_same_sensors(self.info, part.info, ("the fit", "inst"))
+        check_applicable(self.info, inst, self.warnings, warn)
 
     def _lacks(self, what: str, why: str) -> NotImplementedError:
         return NotImplementedError(f"This {self.method} fit has no {what}: {why}.")

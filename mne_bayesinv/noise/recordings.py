@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
+from ..adapter.bad_channels import check_not_flat
 from ..adapter.channels import channel_indices, check_same_sensors, common_channels
 from ..adapter.recording import (
     CHUNK,
@@ -17,7 +18,7 @@ from ..adapter.recording import (
     read_trials,
 )
 from ..adapter.subspace import Subspace, find_subspace
-from ..adapter.survey import Survey, check_not_flat, check_offsets, survey_recording
+from ..adapter.survey import Survey, check_offsets, survey_recording
 from ..kernels.kronecker.moments import contrasts
 from ..kernels.types import Array
 from ..utils.checks import some, warn

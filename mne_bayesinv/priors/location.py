@@ -33,8 +33,9 @@ class Location(Prior):
         NaN, and negative values of an image or array, count as zero.
     space : "auto" | "subject" | "mni"
         What an image's affine leads to: the scanner coordinates of the subject's
-        FreeSurfer MRI, or MNI space. ``"auto"`` is MNI if the NIfTI header says so.
-        Many normalised images are marked only as "aligned", and need ``"mni"``.
+        FreeSurfer MRI, or MNI space. ``"auto"`` follows the header. An image that is
+        marked only as "aligned", as many normalised ones are, is then read as the
+        subject's with a warning; one in Talairach space or another template is refused.
     threshold : float
         Values below this count as zero.
     width : float | None

@@ -12,12 +12,14 @@ from scipy import ndimage
 
 from ..adapter.sources import Sources
 from ..kernels.types import Array
+from ..utils.checks import warn
 from ..utils.types import Estimate, PathLike, Regions
 
 Map: TypeAlias = Regions | Estimate | SpatialImage | PathLike | Array
 
 _IMAGE_ENDINGS = (".nii", ".nii.gz", ".img", ".hdr", ".mgz", ".mgh")
-_MNI_CODE = 4  # NIFTI_XFORM_MNI_152
+_SCANNER_CODE, _MNI_CODE = 1, 4  # of the affine, in a NIfTI header
+_OTHER_TEMPLATES = {3: "Talairach space", 5: "a template other than MNI's"}
 
 
 def read_map(where: Map) -> Map:
@@ -115,12 +117,41 @@ def _codes(image: SpatialImage) -> tuple[int, int] | None:
     return int(image.header["sform_code"]), int(image.header["qform_code"])
 
 
+def _is_fsaverage(sources: Sources) -> bool:
+    """Tell whether surface RAS, scanner RAS and MNI space are one."""
+    return (sources.subject or "").rstrip("3456") == "fsaverage"
+
+
+def _declared_space(image: SpatialImage, sources: Sources) -> str:
+    """Return the space that an image's header names, and never guess in silence."""
+    sform, qform = _codes(image) or (0, 0)
+    code = sform or qform
+    if code == _MNI_CODE:
+        return "mni"
+    if code == _SCANNER_CODE or isinstance(image, nibabel.MGHImage):
+        return "subject"
+    choice = (
+        "Pass space='mni' to Location if it is in MNI space, or space='subject' if it "
+        "is in the scanner coordinates of the subject's MRI."
+    )
+    if code in _OTHER_TEMPLATES:
+        raise ValueError(
+            f"The image is marked as in {_OTHER_TEMPLATES[code]} (NIfTI code {code}), "
+            f"to which no transform is known. {choice} If not, register it first."
+        )
+    if not _is_fsaverage(sources):
+        warn(
+            "The image's header does not say which space it is aligned to, and it is "
+            f"read as the subject's. {choice}"
+        )
+    return "subject"
+
+
 def _from_image(
     image: SpatialImage, sources: Sources, space: str, subjects_dir: PathLike | None
 ) -> Array:
     if space == "auto":
-        sform, qform = _codes(image) or (0, 0)
-        space = "mni" if (sform or qform) == _MNI_CODE else "subject"
+        space = _declared_space(image, sources)
     in_mri = apply_trans(np.linalg.inv(sources.mri_head_t["trans"]), sources.positions)
     in_world = apply_trans(_mri_to_world(sources, space, subjects_dir), in_mri)
     voxels = apply_trans(np.linalg.inv(image.affine), 1e3 * in_world)
@@ -134,8 +165,8 @@ def _from_image(
 def _mri_to_world(sources: Sources, space: str, subjects_dir: PathLike | None) -> Array:
     """Return the affine from surface RAS to an image's world, in metres."""
     subject = sources.subject
-    if subject and subject.rstrip("3456") == "fsaverage":
-        return np.eye(4)  # its surface RAS, scanner RAS and MNI space are one
+    if _is_fsaverage(sources):
+        return np.eye(4)
     if space == "subject":
         for part in sources.src:
             if part.get("mri_width"):

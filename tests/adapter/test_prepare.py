@@ -69,7 +69,11 @@ def test_the_rank_after_maxwell_filtering(yardstick, shared_data):
         assert prepare(inst, yardstick.forward("oct5")).rank == expected
 
 
-def test_real_offsets_warn(yardstick, shared_data):
+def test_real_offsets_and_a_real_bad_channel_warn(yardstick, shared_data):
     path = shared_data / "sample" / "audvis-ave.fif.gz"
-    with pytest.warns(mb.BayesInvWarning, match="apply_baseline"):
+    with pytest.warns(mb.BayesInvWarning) as caught:
         prepare(mne.read_evokeds(path, 0), yardstick.forward("oct5"))
+    noisy, offsets = (str(one.message) for one in caught)
+    assert "apply_baseline" in offsets
+    # The recording's keepers mark this channel as bad, though not in this file.
+    assert "more noise than expected: 'MEG 2443'." in noisy

@@ -28,7 +28,7 @@ def test_a_broken_forward_or_covariance(method, case):
 
 @pytest.mark.parametrize("row", [0, 70])
 def test_a_flat_channel(method, case, row):
-    case.evoked.data[row] = 0
+    case.evoked.apply_proj().data[row] = 0
     with pytest.raises(ValueError, match=f"flat in '{case.evoked.ch_names[row]}'"):
         method.make(case.evoked, case.forward, case.noise_cov)
 

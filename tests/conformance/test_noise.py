@@ -43,6 +43,7 @@ def test_nave_may_be_fractional(method, case, clean):
     assert_same(method.vector(case.evoked, case.forward, case.noise_cov), clean)
 
 
+@pytest.mark.filterwarnings("ignore:.*units:mne_bayesinv.BayesInvWarning")
 @pytest.mark.parametrize("factor", [1e-6, 1e6])
 def test_amplitudes_scale_with_the_data(method, case, inverse, clean, factor):
     case.evoked.data *= factor

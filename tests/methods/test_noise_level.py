@@ -19,6 +19,7 @@ def _with_wide_response(amplitude, tmin):
     return evoked.crop(tmin), case
 
 
+@pytest.mark.filterwarnings("ignore:.*units:mne_bayesinv.BayesInvWarning")
 @pytest.mark.parametrize("tmin", [-0.2, 0.0])
 @pytest.mark.parametrize("amplitude", [0.0, 1e-5, 1e-3])
 @pytest.mark.parametrize("wrong_by", [0.01, 1.0, 30.0])

@@ -24,7 +24,7 @@ def ramp(points):
     return 1000 + points @ SLOPE
 
 
-def image(code="aligned"):
+def image(code="scanner"):
     voxels = np.moveaxis(np.indices((41, 41, 41)), 0, -1)
     made = nibabel.Nifti1Image(
         ramp(nibabel.affines.apply_affine(AFFINE, voxels)), AFFINE
@@ -73,13 +73,23 @@ def test_an_image_follows_the_subjects_own_affines(tmp_path):
     scanner = apply_trans(to_scanner, in_mri(forward))
     mni = scanner @ [[1.1, 0, 0], [0, 0.9, 0], [0, 0.1, 1]] + [3, -8, -15]
     for code, space, expected in [
-        ("aligned", "auto", scanner),
+        ("scanner", "auto", scanner),
+        ("talairach", "mni", mni),
         ("aligned", "mni", mni),
         ("mni", "auto", mni),
         ("mni", "subject", scanner),
     ]:
         found = values(image(code), forward, space=space, subjects_dir=tmp_path)
         assert_samples(found, expected)
+    with pytest.warns(RuntimeWarning, match="does not say which space"):
+        found = values(image("aligned"), forward, subjects_dir=tmp_path)
+    assert_samples(found, scanner)
+
+
+@pytest.mark.parametrize("code", [3, 5])
+def test_an_image_in_another_template_is_not_placed_by_a_guess(code):
+    with pytest.raises(ValueError, match=f"NIfTI code {code}.*space='mni'"):
+        values(image(code), synthetic.forward())
 
 
 def test_an_image_of_the_real_head_agrees_with_mne(yardstick):

@@ -255,7 +255,7 @@ def test_a_grid_without_an_mri_is_interpolated():
 
 def test_a_noisy_channel_is_learned_and_not_taken_for_a_source(case):
     evoked = case.evoked.copy()
-    spread = 10 * np.sqrt(case.noise_cov.data[4, 4] / evoked.nave)
+    spread = 3 * np.sqrt(case.noise_cov.data[4, 4] / evoked.nave)
     evoked.data[4] += spread * np.random.default_rng(0).standard_normal(
         len(evoked.times)
     )
@@ -264,7 +264,7 @@ def test_a_noisy_channel_is_learned_and_not_taken_for_a_source(case):
     )
     ratios = np.diag(inverse.noise_cov.data) / np.diag(case.noise_cov.data)
     assert_array_equal(np.flatnonzero(inverse.source_variance), case.locations)
-    assert 50 < ratios[4] < 200
+    assert 5 < ratios[4] < 20
     assert np.abs(np.log(np.delete(ratios, 4))).max() < np.log(2)
 
 
