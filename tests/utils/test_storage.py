@@ -220,6 +220,15 @@ def test_damage_to_version_1_which_has_no_checksums(seed, path):
         assert "is damaged" in str(error)
 
 
+@pytest.mark.parametrize("offset", [23, 43])  # the size of a character; their number
+def test_one_bit_cannot_make_a_label_take_a_gigabyte(offset, path):
+    content = bytearray((FOLDER / "champagne-v1-bayesinv.h5").read_bytes())
+    content[content.rindex(b"TITLE") + offset] ^= 0x40
+    path.write_bytes(content)
+    with pytest.raises(ValueError, match="a label is broken"):
+        mb.read_inverse(path)
+
+
 def test_damage_gives_an_error_or_the_same_fit(path):
     whole, fit = path.read_bytes(), mb.read_inverse(path)
     data, refused = probe(fit.info), 0

@@ -17,6 +17,7 @@ _FILTERS = {
     h5py.h5z.FILTER_DEFLATE,
     h5py.h5z.FILTER_FLETCHER32,
 }
+_TEXT_LABEL = re.compile(b"TITLE\0\0\0\x19")  # an attribute of variable length
 _CHUNK = 2**18  # values
 # A file may unfold to this many bytes, and beyond that to so many times its size.
 _ALLOWANCE, _RATIO = 10**8, 30
@@ -108,18 +109,31 @@ def _open(path: Path) -> h5py.File:
             with mmap.mmap(raw.fileno(), 0, access=mmap.ACCESS_READ) as content:
                 for heap in re.finditer(b"GCOL\1", content):
                     _check_heap(content, heap.start())
+                for label in _TEXT_LABEL.finditer(content):
+                    _check_label(content, label.start())
     return h5py.File(path, "r")
+
+
+def _number(content: mmap.mmap, start: int, length: int) -> int:
+    return int.from_bytes(content[start : start + length], "little")
+
+
+def _check_label(content: mmap.mmap, start: int) -> None:
+    """Raise if a label claims to be long; HDF5 takes the memory before it looks."""
+    # Its type and its shape come first, each padded to 8 bytes.
+    before = sum(-(-_number(content, start + at, 2) // 8) * 8 for at in (-4, -2))
+    length = _number(content, start + 8 + before, 4)
+    if length * _number(content, start + 20, 4) > 1000:  # characters times their size
+        raise ValueError("a label is broken")
 
 
 def _check_heap(content: mmap.mmap, start: int) -> None:
     """Raise if HDF5 would never end its walk through one of its heaps of text."""
-
-    def number(at: int, length: int) -> int:
-        return int.from_bytes(content[at : at + length], "little")
-
-    position, end = start + 16, min(start + number(start + 8, 8), len(content))
+    position = start + 16
+    end = min(start + _number(content, start + 8, 8), len(content))
     while position + 16 <= end:
-        size, is_free = number(position + 8, 8), not number(position, 2)
+        size = _number(content, position + 8, 8)
+        is_free = not _number(content, position, 2)
         step = size if is_free else (16 + (size + 7) // 8 * 8) % 2**64
         if not step:
             raise ValueError("a heap of text is broken")
