@@ -4,14 +4,14 @@ import os
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
 
 from ..kernels.types import Array
-from ..utils.checks import check_number, check_type
-from .recording import Instance, parts_of
+from ..utils.checks import check_flag, check_number
+from ..utils.types import Container, Instance, PickOri, Regions
+from .recording import parts_of
 from .sources import Sources
 
 
@@ -20,11 +20,11 @@ class Request:
     """The checked output options of ``apply``."""
 
     locations: Array
-    pick_ori: str | None
+    pick_ori: PickOri
     start: int | None
     stop: int | None
 
-    def samples(self, part: Any) -> range:
+    def samples(self, part: Container) -> range:
         """Return the samples of one container that are asked for."""
         total = part.n_times if isinstance(part, mne.io.BaseRaw) else len(part.times)
         samples = range(total)[self.start : self.stop]
@@ -51,19 +51,29 @@ def memory_limit() -> float:
     return min(limits)
 
 
+def _is_analytic(part: Container) -> bool:
+    """Tell whether data are complex; ``apply_hilbert`` leaves them in memory."""
+    if isinstance(part, mne.Evoked):
+        return np.iscomplexobj(part.data)
+    if not (part.preload and len(part)):
+        return False
+    first = {"stop": 1} if isinstance(part, mne.io.BaseRaw) else {"item": 0}
+    return np.iscomplexobj(part.get_data([0], **first, verbose="error"))
+
+
 def make_request(
     inst: Instance,
     sources: Sources,
-    pick_ori: Any,
-    label: Any,
-    start: Any,
-    stop: Any,
-    return_generator: Any,
+    pick_ori: PickOri,
+    label: Regions | None,
+    start: int | None,
+    stop: int | None,
+    return_generator: bool,
 ) -> Request:
     """Check the output options, and refuse an output that memory cannot hold."""
     parts = parts_of(inst)
     sources.check_pick_ori(pick_ori)
-    check_type("return_generator", return_generator, (bool, np.bool_), "True or False")
+    check_flag("return_generator", return_generator)
     for name, value in (("start", start), ("stop", stop)):
         if value is not None:
             check_number(name, value, integer=True)
@@ -75,6 +85,8 @@ def make_request(
     count = len(inst.events) if isinstance(inst, mne.BaseEpochs) else len(parts)
     size = 8.0 * np.prod(request.shape(max(lengths)), dtype=float)
     size *= 1 if return_generator else count
+    if (pick_ori or sources.n_orient == 1) and _is_analytic(parts[0]):
+        size *= 2
     if size > 0.8 * memory_limit():
         raise MemoryError(
             f"The estimate would take {size / 1e9:.3g} GB, and there are "

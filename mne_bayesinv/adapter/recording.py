@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
 
 import mne
 import numpy as np
 
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_type, some
-from ..utils.types import Instance
+from ..utils.types import Container, Instance
 from .channels import channel_indices
 
 # Continuous data are fitted as trials of this many samples, read several at a time.
@@ -18,7 +17,7 @@ SEGMENT = 256
 CHUNK = 8 * SEGMENT
 
 
-def parts_of(inst: Instance) -> list[Any]:
+def parts_of(inst: Instance) -> list[Container]:
     """Check the type of ``inst`` and return its containers as a list."""
     if not isinstance(inst, list | tuple):
         kinds = (mne.Evoked, mne.BaseEpochs, mne.io.BaseRaw)
@@ -37,10 +36,18 @@ def parts_of(inst: Instance) -> list[Any]:
     return parts
 
 
-def check_finite(data: Array, names: Sequence[str], where: str = "inst") -> Array:
-    """Return the data, or raise an error that names the channels with NaN or Inf."""
-    if np.iscomplexobj(data):
-        raise TypeError(f"{where} holds complex values; real ones are needed.")
+def check_finite(
+    data: Array, names: Sequence[str], where: str = "inst", analytic: bool = False
+) -> Array:
+    """Return the data, or raise an error that names the channels with NaN or Inf.
+
+    They may be complex only if ``analytic`` is True.
+    """
+    if np.iscomplexobj(data) and not analytic:
+        raise TypeError(
+            f"{where} holds complex values, and real ones are needed here. Only a "
+            "fit's apply and residual take the analytic signal of apply_hilbert."
+        )
     broken = ~np.isfinite(data).all(axis=-1)
     if broken.any():
         raise ValueError(
@@ -81,7 +88,7 @@ def baseline_samples(
     return range(int(np.ceil(low - 1e-3)), int(np.floor(high + 1e-3)) + 1)
 
 
-def _declared_baseline(parts: list[Any], sfreq: float) -> range | None:
+def _declared_baseline(parts: list[Container], sfreq: float) -> range | None:
     """Return the samples in the baselines of all containers that have one."""
     times = parts[0].times
     spans = [baseline_samples(part.baseline, times[0], sfreq) for part in parts]
@@ -127,7 +134,9 @@ def good_spans(raw: mne.io.BaseRaw, start: int, stop: int) -> list[tuple[int, in
     return [(low, high) for low, high in [*spans, (start, stop)] if low < high]
 
 
-def read_trials(inst: Instance, names: Sequence[str]) -> Iterator[Array]:
+def read_trials(
+    inst: Instance, names: Sequence[str], analytic: bool = False
+) -> Iterator[Array]:
     """Yield each average or epoch, of shape (n_channels, n_times), checked."""
     for part in parts_of(inst):
         picks = channel_indices(part.info, names)
@@ -138,24 +147,29 @@ def read_trials(inst: Instance, names: Sequence[str]) -> Iterator[Array]:
         else:
             trials = part.copy()  # iterating moves a cursor inside the object
         for trial in trials:
-            yield check_finite(trial[picks], names).astype(float, copy=False)
+            data = check_finite(trial[picks], names, analytic=analytic)
+            yield data.astype(np.result_type(data, float), copy=False)
 
 
-def read_raw(raw: mne.io.BaseRaw, names: Sequence[str], start: int, stop: int) -> Array:
+def read_raw(
+    raw: mne.io.BaseRaw,
+    names: Sequence[str],
+    start: int,
+    stop: int,
+    analytic: bool = False,
+) -> Array:
     """Return samples of continuous data, checked outside the bad spans."""
     data = raw.get_data(channel_indices(raw.info, names), start, stop, verbose="error")
     for low, high in good_spans(raw, start, stop):
-        check_finite(data[:, low - start : high - start], names)
+        check_finite(data[:, low - start : high - start], names, analytic=analytic)
     return data
 
 
-def first_samples(
-    part: mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw, names: Sequence[str]
-) -> Array:
+def first_samples(part: Container, names: Sequence[str]) -> Array:
     """Return the first trial, or the first good segment; there may be no samples."""
     nothing = np.zeros((len(names), 0))
     if not isinstance(part, mne.io.BaseRaw):
-        return next(read_trials(part, names), nothing)
+        return next(read_trials(part, names, analytic=True), nothing)
     for low, high in good_spans(part, 0, part.n_times):
         picks = channel_indices(part.info, names)
         return part.get_data(picks, low, min(high, low + SEGMENT), verbose="error")
@@ -205,7 +219,7 @@ class Recording:
             yield from read_trials(self.inst, self.names)
 
 
-def _mean_nave(parts: list[Any]) -> float:
+def _mean_nave(parts: list[Container]) -> float:
     if not isinstance(parts[0], mne.Evoked):
         return 1.0
     first = parts[0]

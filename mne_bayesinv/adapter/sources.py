@@ -134,6 +134,8 @@ class Sources:
         if pick_ori == "normal" or self.n_orient == 1:
             return components[:, -1]
         weights = np.sum(frames**2, axis=2)
+        if np.iscomplexobj(components):
+            components = np.abs(components)
         return np.sqrt(np.einsum("no,not,not->nt", weights, components, components))
 
     def total_variance(self, blocks: Array, locations: Array) -> Array:

@@ -1,6 +1,7 @@
 """Passing recordings through a fitted model, a piece at a time."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import mne
 import numpy as np
@@ -28,14 +29,15 @@ def _stretches(
     pieces = bar("Samples") if len(samples) > step else iter
     edges = [(low, min(low + step, samples.stop)) for low in samples[::step]]
     if isinstance(part, mne.io.BaseRaw):
+        read = partial(read_raw, part, names, analytic=True)
         yield (
-            (low, read_raw(part, names, low, high), np.arange(low, high) / sfreq)
+            (low, read(low, high), np.arange(low, high) / sfreq)
             for low, high in pieces(edges)
         )
         return
     if not pointwise:
         edges = [(0, len(part.times))]  # a filter in time sees the whole trial
-    for trial in read_trials(part, names):
+    for trial in read_trials(part, names, analytic=True):
         yield (
             (low, trial[:, low:high], part.times[low:high])
             for low, high in pieces(edges)
@@ -89,6 +91,8 @@ def estimates(
                 values = sources.orient(values, locations, request.pick_ori)
                 if scatter is not None:
                     values = spread(values)[request.locations]
+                if np.iscomplexobj(values) and not np.iscomplexobj(out):
+                    out = np.zeros(out.shape, complex)
                 out[rows, ..., at : at + values.shape[-1]] = values
             tmin = first + samples.start / sfreq
             yield sources.estimate(out, tmin, 1 / sfreq, request.locations)
@@ -115,7 +119,7 @@ def residual(model: Model, info: mne.Info, inst: Container) -> Container:
         out.pick(np.sort(channel_indices(out.info, names)))
         order = channel_indices(out.info, names)
         if isinstance(out, mne.io.BaseRaw):
-            data = read_raw(out, names, 0, len(times))
+            data = read_raw(out, names, 0, len(times), analytic=True)
             step = CHUNK // 4 if model.operator.pointwise else len(times)
             for low in range(0, len(times), step):
                 span = slice(low, low + step)
@@ -125,6 +129,7 @@ def residual(model: Model, info: mne.Info, inst: Container) -> Container:
         else:
             is_average = isinstance(out, mne.Evoked)
             store = out.data[None] if is_average else out.get_data(copy=False)
-            for target, data in zip(store, read_trials(out, names), strict=True):
+            trials = read_trials(out, names, analytic=True)
+            for target, data in zip(store, trials, strict=True):
                 target[order] = unexplained(model, info, data, times, sfreq)
         return out.apply_proj()

@@ -136,7 +136,9 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
         Parameters
         ----------
         inst : Evoked | list of Evoked | Epochs | Raw
-            Data with the channels, projectors and compensation grade of the fit.
+            Data with the channels, projectors and compensation grade of the fit. They
+            may be analytic, from ``apply_hilbert``: signed and vector estimates are
+            then complex, and the magnitude is their envelope.
         pick_ori : None | "normal" | "vector"
             None gives the magnitude, or the signed amplitude if orientations are
             fixed; ``"normal"`` the component along the cortical normal; ``"vector"``

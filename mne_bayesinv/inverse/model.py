@@ -6,6 +6,8 @@ default, so that older files still open, and a new class needs a line in ``files
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..adapter.sources import Sources
 from ..kernels.operators import Operator
 from ..kernels.reml.covariances import Covariance
@@ -57,4 +59,16 @@ class Model:
         self, data: Array, times: Array, sfreq: float, keep: Array | slice = slice(None)
     ) -> Array:
         """Return (n_kept, n_orient, n_times) for data on the fit's channels."""
+        if np.iscomplexobj(data):
+            if not self.operator.linear:
+                raise ValueError(
+                    "inst holds complex values, and this fit adapts its filter to each "
+                    "real sample. Apply it to the real data and call apply_hilbert on "
+                    "the estimate, or use a fit with one filter for all samples."
+                )
+            real, imaginary = (
+                self.components(part, times, sfreq, keep)
+                for part in (data.real, data.imag)
+            )
+            return real + 1j * imaginary
         return self.operator.apply(self.whitener @ data, times, sfreq, keep)

@@ -31,7 +31,7 @@ def placing(model: Model, scatter: float | None) -> Callable[[Array], Array]:
     """Return the map from values (n_active, ...) to values (n_locations, ...)."""
 
     def in_place(values: Array) -> Array:
-        out = np.zeros((len(model.sources), *values.shape[1:]))
+        out = np.zeros((len(model.sources), *values.shape[1:]), values.dtype)
         out[model.active] = values
         return out
 
