@@ -140,6 +140,17 @@ def _with_places(info: mne.Info, alignment: Alignment) -> mne.Info:
     return placed
 
 
+def _empty_conductor() -> ConductorModel:
+    """Return a sphere around everything, whose potential is a sum of no terms.
+
+    MNE takes seconds to find electrodes on a mesh. For EEG alone it only lays out the
+    forward model in this sphere, and the gain is filled in afterwards.
+    """
+    sphere = mne.make_sphere_model((0.0, 0.0, 0.04), 0.5)
+    sphere.update({"nfit": 0, "mu": np.empty(0), "lambda": np.empty(0)})
+    return sphere
+
+
 def _forward(
     info: mne.Info, alignment: Alignment, src: mne.SourceSpaces, bem: ConductorModel
 ) -> mne.Forward:
@@ -148,10 +159,7 @@ def _forward(
     rigid = mne.Transform("mri", "head", to_head["trans"] / [scale, scale, scale, 1])
     for space in src:
         space["rr"] = scale * space["rr"]
-    # MNE takes seconds to find electrodes on a mesh. For EEG alone it only lays out
-    # the forward model, in a sphere around everything, and the gain is filled in.
-    around = partial(mne.make_sphere_model, (0.0, 0.0, 0.04), 0.5)
-    model = _scaled(bem, scale) if has_meg(info) else around()
+    model = _scaled(bem, scale) if has_meg(info) else _empty_conductor()
     forward = mne.make_forward_solution(
         _with_places(info, alignment), rigid, src, model
     )

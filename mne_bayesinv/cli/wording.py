@@ -11,8 +11,8 @@ _PHRASES = {
     r"[Cc]all (?:\w+\.)?apply_baseline": "Pass --baseline",
     r"(?:\w+\.)?apply_baseline": "--baseline",
     r"inst\.baseline": "the baseline",
-    r"(?:to|in) info\['bads'\]": "to --bad",
-    r"info\['bads'\]": "--bad",
+    r"(?:to|in) (?:inst\.)?info\['bads'\]": "to --bad",
+    r"(?:inst\.)?info\['bads'\]": "--bad",
     r"say so with set_channel_types": "name them with --bad",
     r"pick those channels first": "pass --pick eeg",
     r"set_montage\(None\)": "--montage none",
@@ -24,6 +24,8 @@ _PHRASES = {
     r"(tmin|tmax)": r"--\1",
     r"subjects_dir": "--subjects-dir",
     r"view='head'": "the head frame",
+    r"pick the other types of inst": "choose the type with --pick",
+    r"its info": "its header",
     r"inst|info": "the recording",
 }
 
@@ -34,7 +36,7 @@ def reworded(message: object, options: Sequence[str] = ()) -> str:
     for phrase, words in _PHRASES.items():
         text = re.sub(_WORD.format(phrase), words, text)
     for name in options:
-        text = re.sub(
-            _WORD.format(rf"{name}='?([\w.-]*\w)'?"), rf"--set {name}=\1", text
-        )
-    return re.sub(r"Raise max_iter\b", "Pass a higher --set max_iter=N", text)
+        setting = _WORD.format(rf"{name}='?([\w.-]*\w)'?")
+        text = re.sub(setting, rf"--set {name}=\1", text)
+        text = re.sub(rf"\b(Raise|Lower) {name}\b", rf"\1 {name} with --set", text)
+    return text

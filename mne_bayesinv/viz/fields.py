@@ -19,6 +19,7 @@ from .findings import check_pair
 from .style import SENSOR_UNITS, WIDTH, finish, subplots
 
 _MOST_TIMES = 4
+_MOST_DOTS = 70  # more sensors would hide the map
 _DISTINCT = 0.012  # s; peaks that are closer are shown once
 
 
@@ -94,6 +95,7 @@ def sensor_map(ax: Axes, values: Array, info: mne.Info, scale: ScalarMappable) -
         if not alignment.has_position(channel["loc"][None, :3]):
             channel["loc"][:3] = place
     look = {"cmap": scale.get_cmap(), "vlim": scale.get_clim(), "contours": 0}
+    look["sensors"] = len(values) <= _MOST_DOTS
     try:
         with mne.use_log_level("error"):
             mne.viz.plot_topomap(values, info, axes=ax, res=48, show=False, **look)

@@ -314,3 +314,5 @@ def test_warnings_come_first_and_name_flags(capsys, monkeypatch):
 def test_rewording_leaves_names_and_paths_alone():
     text = "There is no condition 'tmin' in data/info/tmax.fif: change tmin=0.1."
     assert reworded(text) == text.replace("tmin=0.1", "--tmin 0.1")
+    advice = reworded("Raise reg, or add it to inst.info['bads'].", ["reg"])
+    assert advice == "Raise reg with --set, or add it to --bad."
