@@ -5,7 +5,9 @@ import logging
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 from weakref import WeakSet
@@ -18,6 +20,21 @@ _R = TypeVar("_R")
 _DELAY = 2.0  # seconds before anything shows
 _BARS: WeakSet[Any] = WeakSet()
 _BARS_LOCK, _ONE_CLOCK = threading.Lock(), threading.Lock()
+_ALWAYS = ContextVar("always", default=False)
+
+
+@contextmanager
+def always_shown(shown: bool) -> Iterator[None]:
+    """Show progress at any log level, as the command does on a terminal."""
+    token = _ALWAYS.set(shown)
+    try:
+        yield
+    finally:
+        _ALWAYS.reset(token)
+
+
+def _is_shown() -> bool:
+    return _ALWAYS.get() or logger.isEnabledFor(logging.INFO)
 
 
 def progress(
@@ -34,7 +51,7 @@ def progress(
         total=total,
         delay=_DELAY if delay is None else delay,
         leave=False,
-        disable=not logger.isEnabledFor(logging.INFO),
+        disable=not _is_shown(),
     )
     if not made.disable:
         with _BARS_LOCK:
@@ -64,7 +81,7 @@ def with_clock(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
     @wraps(function)
     def call(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-        if not (logger.isEnabledFor(logging.INFO) and _ONE_CLOCK.acquire(False)):
+        if not (_is_shown() and _ONE_CLOCK.acquire(False)):
             return function(*args, **kwargs)
         done = threading.Event()
         clock = threading.Thread(

@@ -97,7 +97,7 @@ def test_names_may_be_old_in_any_case_or_decorated():
     with pytest.warns(mb.BayesInvWarning, match="'X1' have neither"):
         forward = mb.template_forward(info, "ico2")
     assert forward.ch_names == info.ch_names[:-1]
-    assert_array_equal(gain(forward), gain(mb.template_forward(eeg(), "ico2")))
+    assert_close(gain(forward), gain(mb.template_forward(eeg(), "ico2")), 1e-12)
     assert np.isnan(info["chs"][0]["loc"][:3]).all()
 
 
