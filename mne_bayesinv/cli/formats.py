@@ -68,6 +68,19 @@ def read_file(path: Path) -> object:
         raise ValueError(f"{path} cannot be read: {error}") from error
 
 
+def read_montage(name: str) -> mne.channels.DigMontage:
+    """Return a standard montage of MNE, or the positions in a file."""
+    path = Path(name).expanduser()
+    try:
+        if not path.is_file():
+            return mne.channels.make_standard_montage(name)
+        if path.suffix == ".fif":
+            return mne.channels.read_dig_fif(path)
+        return mne.channels.read_custom_montage(path)
+    except Exception as error:
+        raise ValueError(f"--montage {name} cannot be read: {error}") from error
+
+
 def complete_fieldtrip(inst: mne.Evoked | mne.BaseEpochs, unit: str | None) -> None:
     """Give EEG the channel type and the unit that a FieldTrip file leaves open."""
     if "eeg" not in inst:

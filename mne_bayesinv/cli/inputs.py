@@ -10,7 +10,7 @@ import numpy as np
 from ..anatomy.forward import template_forward
 from ..utils.checks import some
 from ..utils.types import NoiseCov
-from .formats import complete_fieldtrip, read_file
+from .formats import complete_fieldtrip, read_file, read_montage
 
 _CONTINUOUS = "continuous data"
 _KINDS = {
@@ -39,15 +39,16 @@ def read_argument(path: Path, argument: str, *wanted: str) -> Any:
     return content
 
 
-def _montage(name: str) -> mne.channels.DigMontage | str | None:
-    path = Path(name).expanduser()
-    if name.lower() == "none":
-        return None
-    if not path.is_file():
-        return name
-    if path.suffix == ".fif":
-        return mne.channels.read_dig_fif(path)
-    return mne.channels.read_custom_montage(path)
+def _set_montage(inst: mne.Evoked | mne.BaseEpochs, name: str) -> None:
+    montage = None if name.lower() == "none" else read_montage(name)
+    if montage is not None:
+        known = {one.lower() for one in montage.ch_names}
+        if known.isdisjoint(one.lower() for one in inst.ch_names):
+            raise ValueError(
+                f"--montage has none of the channels: it has {some(montage.ch_names)}, "
+                f"and the data have {some(inst.ch_names)}."
+            )
+    inst.set_montage(montage, match_case=False, on_missing="ignore")
 
 
 def _pick(inst: mne.Evoked | mne.BaseEpochs, kind: str) -> None:
@@ -73,8 +74,7 @@ def read_data(options: argparse.Namespace, argument: str, *wanted: str) -> Any:
             )
         part.info["bads"] = list(dict.fromkeys([*part.info["bads"], *options.bad]))
         if options.montage is not None:
-            montage = _montage(options.montage)
-            part.set_montage(montage, match_case=False, on_missing="ignore")
+            _set_montage(part, options.montage)
         if options.pick:
             _pick(part, options.pick)
     return data

@@ -169,6 +169,8 @@ def test_epochs_are_chosen_corrected_and_averaged():
         ([*FILES, "--set", "lose=1"], "NAME is one of .*'loose'"),
         ([*FILES, "--set", "loose=open('y', 'w')"], "open is none of"),
         ([*FILES, "--bad", "Zz"], "--bad names 'Zz'"),
+        ([*FILES, "--montage", "EGI_256"], "--montage has none of the channels"),
+        ([*FILES, "--montage", "old.html"], "--montage old.html cannot be read"),
         ([*FILES, "--pick", "meg"], "--pick asks for meg"),
         ([*FILES, "--tmin", "5"], "empty"),
         ([*FILES, "--report", "x-ave.fif", "--overwrite"], "must end in .html"),
