@@ -128,6 +128,20 @@ class LeadField:
             _last[:] = [(gain, key, watch)]
         return gain
 
+    def field_of(self, currents: Array) -> Array:
+        """Return the fields (n_channels, n) of currents (n_locations, n_orient, n)."""
+        moments = (self._turn.swapaxes(1, 2) @ currents).reshape(-1, currents.shape[-1])
+        rows = self._fields.reshape(len(moments), -1)
+        with np.errstate(invalid="ignore"):
+            fields = moments.T.astype(rows.dtype) @ rows
+        fields[:, self._unused] = 0
+        self._check(fields)
+        return self._mixing @ fields.T
+
+    def check(self) -> None:
+        """Raise unless all of the gain is finite, for a fit that reads only some."""
+        self.field_of(np.ones((*self._turn.shape[:2], 1)))
+
     def spread(self, count: int) -> Array:
         """Return the fields (n, n_orient, n_channels) of locations from all over."""
         n_locations, n_orient, _ = self._turn.shape

@@ -102,9 +102,7 @@ def unexplained(
     model: Model, info: mne.Info, data: Array, times: Array, sfreq: float
 ) -> Array:
     """Return the projected data less the projected field of their estimate."""
-    assert model.gain is not None
-    components = model.components(data, times, sfreq)
-    left = data - model.gain @ components.reshape(-1, len(times))
+    left = data - model.field(data, times, sfreq)
     removed = removed_patterns(info, info["projs"])
     return left - removed @ (removed.T @ left)
 

@@ -18,6 +18,16 @@ from .model import Model
 DetailsT = TypeVar("DetailsT", bound=Details)
 
 
+def posterior_under_noise(
+    problem: Problem, gain: Array, cross: Array, prior: Array
+) -> tuple[Operator, Array]:
+    """Return the filter and the covariance; see ``gaussian_posterior``."""
+    if problem.temporal is not None and len(prior):
+        return problem.temporal.posterior(problem, gain, cross, prior)
+    posterior = gaussian_posterior(gain, cross, prior)
+    return SpatialFilter(posterior.weights), posterior.covariance
+
+
 def from_operator(
     problem: Problem,
     method: str,
@@ -27,6 +37,7 @@ def from_operator(
     *,
     details: DetailsT,
     output_scale: Array | float | None = 1.0,
+    gain: Array | None = None,
     units: str = "A m",
     log_evidence: float | None = None,
     cost: Sequence[float] | Array = (),
@@ -49,6 +60,8 @@ def from_operator(
         Summed over orientations, in squared ``units``.
     output_scale : float | array, shape (n_active * n_orient,) | None
         A m per unit of output, for the residual. None if there is no residual.
+    gain : array | None
+        As in ``Model``, if it is not the forward model's at the active locations.
     details, units, log_evidence, cost, converged
         See ``BayesianInverse``.
     **model
@@ -56,20 +69,19 @@ def from_operator(
     """
     if not converged:
         problem.warn(
-            f"The {method} fit did not converge. Raise max_iter, or check the noise "
-            "covariance.",
-            ConvergenceWarning,
+            f"The {method} fit did not converge. Raise max_iter.", ConvergenceWarning
         )
     problem.check_noise_scale()
     if not len(active):
+        low, high = problem.recording.bounds
         problem.warn(
-            "No source stands out from the noise, so the estimate is zero. Check the "
-            "window from tmin to tmax and the noise covariance."
+            f"No source stands out from the noise between {low:.3g} and {high:.3g} s, "
+            "so the estimate is zero. A weak response needs more trials, or tmin and "
+            "tmax closer around it."
         )
     variance = np.zeros(len(problem.sources))
     variance[active] = source_variance
-    gain = None
-    if output_scale is not None:
+    if gain is None and output_scale is not None:
         gain = problem.lead_field.at(active)
         gain *= output_scale
     inverse = BayesianInverse(
@@ -107,7 +119,6 @@ def from_prior(
     *,
     details: DetailsT,
     cross: Array | None = None,
-    gain: Array | None = None,
     **facts: Any,
 ) -> BayesianInverse[DetailsT]:
     """Wrap the posterior under a Gaussian prior, and under the problem's noise.
@@ -121,23 +132,15 @@ def from_prior(
     cross : array, shape (n_active, n_orient, rank) | None
         The prior covariance times the transposed whitened gain. It is needed only if
         locations are correlated, and then ``prior`` holds the diagonal blocks.
-    gain : array, shape (rank, n_active * n_orient) | None
-        The whitened gain, if the sources lie beside their locations.
     **facts
         Passed to ``from_operator``.
     """
     if prior.ndim == 1:
         prior = prior[:, None, None] * np.eye(problem.n_orient)
-    if gain is None:
-        gain = problem.gain_at(active)
+    gain = problem.gain_at(active)
     if cross is None:
         cross = prior @ as_blocks(gain, problem.n_orient)
-    operator: Operator
-    if problem.temporal is None or not len(active):
-        posterior = gaussian_posterior(gain, cross, prior)
-        operator, covariance = SpatialFilter(posterior.weights), posterior.covariance
-    else:
-        operator, covariance = problem.temporal.posterior(problem, gain, cross, prior)
+    operator, covariance = posterior_under_noise(problem, gain, cross, prior)
     variance = problem.sources.total_variance(prior, active)
     return from_operator(
         problem,

@@ -19,22 +19,46 @@ class Details:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ChampagneDetails(Details):
+class SparseDetails(Details):
+    """The fields that Champagne and Dugh share; see ``ChampagneDetails``."""
+
+    noise_scale: float
+    n_effective: float
+    source_evidence: Array | None = None
+    head_error: str | None = None
+    head_error_level: float | None = None
+    focal_share: float | None = None
+    distributed_share: float | None = None
+    unexplained_share: float | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ChampagneDetails(SparseDetails):
     """What :func:`make_champagne` or :func:`make_group_champagne` learned.
 
     Attributes
     ----------
     noise_scale : float
-        The learned noise variance over the given one, as a mean after whitening.
+        The measured noise variance over the given one, as a mean after whitening.
     n_effective : float
-        The number of independent samples, from the residual's autocorrelation.
+        The number of independent samples of the noise in the window.
+    source_evidence : array, shape (n_locations,) | None
+        The log evidence, in nats, that the source at each location adds to the others.
+        None with ``sparsity=0`` or ``prior``.
+    head_error : "none" | "individual" | "template" | None
+        The kind of head model whose errors were allowed for. This and the next four
+        are None with ``sparsity=0``, ``labels``, ``patches`` or ``prior``.
+    head_error_level : float | None
+        The learned error of an EEG field, as a share of its root mean square. That of
+        a MEG field is half of it. None if there is no response to learn it from.
+    focal_share, distributed_share, unexplained_share : float | None
+        The shares of the response's power at the sensors, beyond the noise, that the
+        points and patches explain, that the distributed part explains, and that is
+        left. They sum to 1.
     optimality_violation : float | None
         The largest relative slope of the cost along a variance that is free to move:
         over all locations if ``sparsity`` is 0, or else over the chosen sources. None
         with ``prior``, and in a group.
-    source_evidence : array, shape (n_locations,) | None
-        The log evidence, in nats and for ``n_effective`` samples, that the source at
-        each location adds to the others. None with ``sparsity=0`` or ``prior``.
     group_evidence : array, shape (n_locations,) | None
         In a group, the log evidence of each source for all subjects together.
     label_variance : array, shape (n_labels,) | None
@@ -46,10 +70,7 @@ class ChampagneDetails(Details):
         With ``patches``, the width of each chosen patch, in metres.
     """
 
-    noise_scale: float
-    n_effective: float
     optimality_violation: float | None = None
-    source_evidence: Array | None = None
     group_evidence: Array | None = None
     label_variance: Array | None = None
     patch_centers: Array | None = None
@@ -57,13 +78,15 @@ class ChampagneDetails(Details):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class DughDetails(Details):
+class DughDetails(SparseDetails):
     """What :func:`make_dugh` learned.
 
     Attributes
     ----------
-    noise_scale, n_effective : float
-        As in :class:`ChampagneDetails`, for the data as weighted in time.
+    noise_scale, n_effective, source_evidence, head_error, head_error_level
+        As in :class:`ChampagneDetails`.
+    focal_share, distributed_share, unexplained_share : float | None
+        As in :class:`ChampagneDetails`.
     temporal_form : "thin" | "full" | "diagonal"
         The form of the temporal covariance that was used.
     temporal_frequencies : array, shape (n_times,)
@@ -77,19 +100,14 @@ class DughDetails(Details):
         As ``temporal_covariance``, for the noise.
     noise_temporal_spectrum : array, shape (n_times,)
         As ``temporal_spectrum``, for the noise.
-    source_evidence : array, shape (n_locations,) | None
-        As in :class:`ChampagneDetails`.
     """
 
-    noise_scale: float
-    n_effective: float
     temporal_form: str
     temporal_frequencies: Array
     temporal_covariance: Array | None
     temporal_spectrum: Array
     noise_temporal_covariance: Array | None
     noise_temporal_spectrum: Array
-    source_evidence: Array | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -214,8 +232,12 @@ class Shortcuts:
 
     changes: Array
     data_cov: mne.Covariance
+    distributed_share: float
     evidence_map: Estimate
+    focal_share: float
     group_evidence: Array
+    head_error: str
+    head_error_level: float
     hyperparameters: dict[str, float | Array]
     label_variance: Array
     lambda2: float
@@ -239,6 +261,7 @@ class Shortcuts:
     temporal_form: str
     temporal_frequencies: Array
     temporal_spectrum: Array
+    unexplained_share: float
     weight: float
     weights: dict[str, float]
 

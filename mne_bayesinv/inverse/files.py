@@ -7,9 +7,10 @@ import numpy as np
 
 from ..adapter.sources import Sources
 from ..kernels.dugh.wiener import WienerFilter
+from ..kernels.focal.regions import PositionPosterior
 from ..kernels.kronecker.posterior import KroneckerFilter
 from ..kernels.kronecker.spectra import FrequencyFilter
-from ..kernels.operators import Operator, SpatialFilter
+from ..kernels.operators import Operator, PatternFilter, SpatialFilter
 from ..kernels.reml import covariances
 from ..kernels.reml.subspaces import SubspaceFilter
 from ..kernels.rens import SamplewiseRens
@@ -18,7 +19,7 @@ from ..utils.storage import blaming, fields_of, read_file, write_file
 from ..utils.storage.values import sparse_from
 from ..utils.types import PathLike
 from . import details
-from .model import DataDigest, MixturePrior, Model
+from .model import DataDigest, FocalSource, MixturePrior, Model
 
 if TYPE_CHECKING:
     from .fitted import BayesianInverse
@@ -33,12 +34,15 @@ OPERATORS: dict[str, type[Operator]] = {
     "kronecker": KroneckerFilter,
     "frequency": FrequencyFilter,
     "wiener": WienerFilter,
+    "pattern_filter": PatternFilter,
     "rens": SamplewiseRens,
 }
 _CLASSES: dict[str, type] = {
     **OPERATORS,
     "model": Model,
     "sources": Sources,
+    "focal_source": FocalSource,
+    "position_posterior": PositionPosterior,
     "data_digest": DataDigest,
     "mixture_prior": MixturePrior,
     "independent": covariances.Independent,

@@ -17,7 +17,8 @@ from ..adapter.sources import Sources
 from ..anatomy.geometry import strongest_peaks
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_type
-from .model import Model
+from .focal import distributed_part, net_moments, sources_of
+from .model import FocalSource, Model
 from .regions import CredibleRegion
 
 if TYPE_CHECKING:
@@ -127,9 +128,9 @@ def find(
     )
 
 
-def _moments(inverse: "BayesianInverse", evoked: mne.Evoked, keep: Array) -> Array:
-    """Return the vectors (n_kept, 3, n_times) of some of the active locations."""
-    model, data = inverse._model, next(read_trials(evoked, inverse.ch_names))
+def _moments(model: Model, names: list[str], evoked: mne.Evoked, keep: Array) -> Array:
+    """Return the vectors (n_kept, 3, n_times) of some active locations."""
+    data = next(read_trials(evoked, names))
     components = model.components(data, evoked.times, evoked.info["sfreq"], keep)
     return model.sources.orient(components, model.active[keep], "vector")
 
@@ -138,11 +139,15 @@ def _wide_power(
     inverse: "BayesianInverse", evoked: mne.Evoked
 ) -> Iterator[tuple[Array, Array]]:
     """Yield locations of the distributed part, with their power at each time."""
-    model = inverse._model
-    rows = np.arange(0 if model.focal else len(model.active))
+    if (model := distributed_part(inverse._model)) is None:
+        return
+    rows = np.arange(len(model.active))
     for low in range(0, len(rows), _BLOCK):
         keep = rows[low : low + _BLOCK]
-        yield model.active[keep], np.sum(_moments(inverse, evoked, keep) ** 2, axis=1)
+        yield (
+            model.active[keep],
+            np.sum(_moments(model, inverse.ch_names, evoked, keep) ** 2, axis=1),
+        )
 
 
 def _along_axis(
@@ -162,27 +167,37 @@ def _focal_sources(
     level: float | None,
 ) -> list[Source]:
     model = inverse._model
-    if not (model.focal and len(model.active)):
+    if not (sources := sources_of(model, inverse.source_variance)):
         return []
-    regions: Sequence[CredibleRegion | None] = [None] * len(model.active)
+    regions: Sequence[CredibleRegion | None] = [None] * len(sources)
     with suppress(NotImplementedError):
         regions = inverse.credible_regions(level) if level else regions
-    rows = np.argsort(-inverse.source_variance[model.active], kind="stable")
-    moments = [_moments(inverse, one, rows) for one in averages]
+    moments = [
+        net_moments(model, sources, data, one.times, one.info["sfreq"])
+        for one in averages
+        for data in read_trials(one, inverse.ch_names)
+    ]
     evidence, found = inverse.learned.get("source_evidence"), []
-    for rank, (row, location) in enumerate(zip(rows, model.active[rows], strict=True)):
+    for rank, source in enumerate(sources):
+        location = source.location
         normal = model.sources.frames[location, -1]
         axis, courses = _along_axis([x[rank] for x in moments], windows, normal)
+        spreads = None
+        if model.covariance is not None:
+            spreads = [
+                _posterior_spread(inverse, source, axis, one.times, course)
+                for one, course in zip(averages, courses, strict=True)
+            ]
         found.append(
             Source(
                 rank + 1,
-                "point",
+                "patch" if source.extent else "point",
                 location,
                 model.sources.positions[location],
                 axis,
                 courses,
-                _posterior_spreads(inverse, row, axis, averages),
-                0.0,
+                spreads,
+                source.extent,
                 np.nan if evidence is None else evidence[location],
                 regions[rank],
             )
@@ -190,22 +205,23 @@ def _focal_sources(
     return found
 
 
-def _posterior_spreads(
-    inverse: "BayesianInverse", row: int, axis: Array, averages: list[mne.Evoked]
-) -> list[Array] | None:
-    model = inverse._model
-    if model.covariance is None:
-        return None
-    along = model.sources.frames[model.active[row]] @ axis
-    variance, spreads = max(along @ model.covariance[row] @ along, 0), []
-    for times in (one.times for one in averages):
-        factor = np.ones(len(times))
-        if (course := model.covariance_course) is not None:
-            sample = np.rint((times - inverse.tmin) * inverse.info["sfreq"]).astype(int)
-            known = (sample >= 0) & (sample < course.shape[1])
-            factor[known], factor[~known] = course[row, sample[known]], np.nan
-        spreads.append(np.sqrt(variance * factor))
-    return spreads
+def _posterior_spread(
+    inverse: "BayesianInverse",
+    source: FocalSource,
+    axis: Array,
+    times: Array,
+    moment: Array,
+) -> Array:
+    """Return a moment's standard deviation, from the noise and from the head model."""
+    model, factor = inverse._model, np.ones(len(times))
+    # With patterns, the course also holds the head's error, which is added below.
+    if (course := model.covariance_course) is not None and model.focal_sources is None:
+        row = np.searchsorted(model.active, source.location)
+        sample = np.rint((times - inverse.tmin) * inverse.info["sfreq"]).astype(int)
+        known = (sample >= 0) & (sample < course.shape[1])
+        factor[known], factor[~known] = course[row, sample[known]], np.nan
+    noise = max(axis @ source.covariance @ axis, 0) * factor
+    return np.sqrt(noise + (source.amplitude_error * moment) ** 2)
 
 
 def _peaks(
@@ -215,13 +231,13 @@ def _peaks(
     strength: Array,
     first: int,
 ) -> list[Source]:
-    if not strength.any():
+    if (model := distributed_part(inverse._model)) is None or not strength.any():
         return []
-    model, positions = inverse._model, inverse._model.sources.positions
+    positions = model.sources.positions
     strong = strength * (strength >= _WEAKEST_PEAK * strength.max())
     locations = strongest_peaks(strong, positions, _MOST_PEAKS, positions)
     rows, peaks = np.searchsorted(model.active, locations), []
-    moments = [_moments(inverse, one, rows) for one in averages]
+    moments = [_moments(model, inverse.ch_names, one, rows) for one in averages]
     for rank, (row, location) in enumerate(zip(rows, locations, strict=True)):
         normal = model.sources.frames[location, -1]
         axis, courses = _along_axis([x[rank] for x in moments], windows, normal)
@@ -238,5 +254,6 @@ def _noise_in(model: Model, row: int, axis: Array, cov: mne.Covariance) -> float
     if not (model.operator.linear and model.operator.pointwise):
         return None
     along = model.sources.frames[model.active[row]] @ axis
-    weights = along @ model.operator.weights[row] @ model.whitener
+    filtered = model.operator.filter(model.whitener, np.zeros(len(cov.data)), 1.0)
+    weights = along @ model.operator.weights[row] @ filtered
     return float(np.sqrt(weights @ cov.data @ weights))

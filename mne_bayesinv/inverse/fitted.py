@@ -22,9 +22,10 @@ from ..utils.types import Estimate, PathLike, PickOri, Regions, Spread, Verbose
 from . import applying, description, files, paragraph, table
 from .details import Details, Shortcuts, as_dict
 from .findings import Averages, find
+from .focal import net_moments, sources_of
 from .model import Model
 from .power import evoked_power
-from .regions import CredibleRegion, credible_regions
+from .regions import CredibleRegion
 from .spreading import placing, scatter_of
 
 if TYPE_CHECKING:
@@ -241,7 +242,8 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
         """Return the posterior standard deviation of the fitted data's sources.
 
         It takes the learned variances as known, so it is zero where a sparse fit has
-        no source.
+        no source. For the sources of Champagne and Dugh it includes what the errors of
+        the head model do to an amplitude, taken at that source's peak.
 
         Parameters
         ----------
@@ -275,7 +277,7 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
         return sources.estimate(data, self.tmin, 1 / self.info["sfreq"])
 
     def to_dipoles(self, evoked: mne.Evoked) -> list[mne.Dipole]:
-        """Return each source of a sparse fit as a dipole, the strongest first.
+        """Return each source of a sparse fit as a dipole.
 
         Parameters
         ----------
@@ -285,6 +287,8 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
         Returns
         -------
         dipoles : list of mne.Dipole
+            In the order of :meth:`credible_regions`, whatever the data. A patch gives
+            its net moment, and a distributed part none.
             Each has one position (m, head frame), its dominant orientation, and the
             signed amplitude along that (A m). ``gof`` is the percentage of whitened
             power that all sources together explain at each time.
@@ -292,7 +296,8 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
         check_type("evoked", evoked, mne.Evoked, "an Evoked")
         self._check_data(evoked)
         model, times, sfreq = self._model, evoked.times, evoked.info["sfreq"]
-        if not model.focal:
+        sources = sources_of(model, self.source_variance)
+        if sources is None:
             raise self._lacks(
                 "dipoles", "its estimate is distributed, not a few points"
             )
@@ -305,11 +310,10 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
             )
         )
         gof = 100 * (1 - np.divide(left, power, np.ones_like(left), where=power > 0))
-        components = model.components(data, times, sfreq)
-        moments = model.sources.orient(components, model.active, "vector")
         dipoles = []
-        for index in np.argsort(-np.sum(moments**2, axis=(1, 2)), kind="stable"):
-            location, moment = model.active[index], moments[index]
+        moments = net_moments(model, sources, data, times, sfreq)
+        for source, moment in zip(sources, moments, strict=True):
+            location = source.location
             axis = np.linalg.eigh(moment @ moment.T)[1][:, -1]
             axis = axis if axis @ model.sources.frames[location, -1] >= 0 else -axis
             pos, ori = (
@@ -330,20 +334,25 @@ class BayesianInverse(Shortcuts, Generic[_Details]):
         Returns
         -------
         regions : list of CredibleRegion
-            One for each source, that of the largest ``source_variance`` first. They
+            One for each source, the strongest in the fitted data first. They
             say nothing of sources that the fit has missed.
         """
         check_number("level", level, 0, 1, exclusive=True)
         model = self._model
-        if model.location_posteriors is None:
+        sources = sources_of(model, self.source_variance)
+        if sources is None or (model.focal_sources, model.location_posteriors) == (
+            None,
+            None,
+        ):
             raise self._lacks(
                 "credible regions",
                 "they need point sources from Champagne or Dugh, with a sparsity "
                 "above 0",
             )
-        order = np.argsort(-self.source_variance[model.active], kind="stable")
-        found = [model.location_posteriors[place] for place in model.active[order]]
-        return credible_regions(found, model.sources, float(level))
+        return [
+            CredibleRegion(source, number, model.sources, float(level))
+            for number, source in enumerate(sources, 1)
+        ]
 
     def to_data_frame(
         self,

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..adapter.sources import Sources
-from ..kernels.operators import Operator
+from ..kernels.focal.regions import PositionPosterior
+from ..kernels.operators import Operator, PatternFilter
 from ..kernels.reml.covariances import Covariance
 from ..kernels.types import Array
 
@@ -35,6 +36,21 @@ class MixturePrior:
 
 
 @dataclass(frozen=True, eq=False)
+class FocalSource:
+    """A point or a patch that a fit names as a source."""
+
+    location: int  # of a point, or nearest to a patch's centre
+    members: Array  # the sorted locations that carry its current
+    # (3, n): its net moment in the head frame, from the output of ``Operator.filter``.
+    readout: Array
+    covariance: Array  # (3, 3): what the noise leaves unknown of that, in one sample
+    posterior: PositionPosterior | None = None
+    extent: float = 0.0  # the radius of a patch, in metres
+    evidence: float | None = None  # the nats that it adds to the other sources
+    amplitude_error: float = 0.0  # the head model's, as a share of the amplitude
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     """The matrices of a fit. Components lie along ``sources.frames``."""
 
@@ -43,13 +59,16 @@ class Model:
     whitener: Array  # (rank, n_channels), for the fitted data
     operator: Operator
     # (n_channels, n_active * n_orient), unprojected: the field of one unit of output.
+    # With a PatternFilter it is that of each pattern, (n_channels, n_patterns).
     gain: Array | None
     # (n_active, n_orient, n_orient): the posterior covariance of one sample.
     covariance: Array | None = None
     # (n_active, n_times): the factor on it over the fit window, if that varies.
     covariance_course: Array | None = None
     focal: bool = False  # each active location is a source of its own
-    # By active location: the locations where its source may be, and their probability.
+    # The strongest first. ``focal.sources_of`` also serves the fits that lack them.
+    focal_sources: list[FocalSource] | None = None
+    # Of version 1. By active location: where its source may be, and how probably.
     location_posteriors: dict[int, tuple[Array, Array]] | None = None
     data_digest: DataDigest | None = None  # for compare_models
     mixture_prior: MixturePrior | None = None  # for source_energy
@@ -72,3 +91,10 @@ class Model:
             )
             return real + 1j * imaginary
         return self.operator.apply(self.whitener @ data, times, sfreq, keep)
+
+    def field(self, data: Array, times: Array, sfreq: float) -> Array:
+        """Return the unprojected field (n_channels, n_times) of data's estimate."""
+        assert self.gain is not None
+        if isinstance(self.operator, PatternFilter):
+            return self.gain @ self.operator.filter(self.whitener @ data, times, sfreq)
+        return self.gain @ self.components(data, times, sfreq).reshape(-1, len(times))

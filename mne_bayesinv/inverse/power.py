@@ -31,7 +31,8 @@ def _noise_power(model: Model, noise_cov: mne.Covariance) -> Array:
         )
     values, vectors = np.linalg.eigh(model.whitener @ noise_cov.data @ model.whitener.T)
     root = vectors * np.sqrt(np.maximum(values, 0))
-    return _power(model, model.operator.weights @ root).sum(axis=1, keepdims=True)
+    passed = model.operator.apply(root, np.zeros(len(root)), 1.0)
+    return _power(model, passed).sum(axis=1, keepdims=True)
 
 
 def evoked_power(

@@ -8,8 +8,8 @@ from ..kernels.scatter import scattered
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_option
 from ..utils.types import Spread
+from .focal import sources_of
 from .model import Model
-from .regions import credible_regions
 
 # Metres along each axis: like sources of two subjects then lie some 15 mm apart.
 GROUP_SCATTER = 0.007
@@ -35,16 +35,26 @@ def placing(model: Model, scatter: float | None) -> Callable[[Array], Array]:
         out[model.active] = values
         return out
 
-    if scatter is None or not model.focal:
+    sources = (
+        None if scatter is None else sources_of(model, np.zeros(len(model.sources)))
+    )
+    if not sources or scatter is None:
         return in_place
-    if model.location_posteriors is None:
-        shares = in_place(np.eye(len(model.active)))
-    else:
-        posteriors = [model.location_posteriors[place] for place in model.active]
-        shares = np.zeros((len(model.sources), len(posteriors)))
-        for column, region in enumerate(
-            credible_regions(posteriors, model.sources, 0.9)
-        ):
-            shares[:, column] = region.probability.data[:, 0]
-    shares = scattered(shares, model.sources.positions, scatter)
-    return lambda values: np.tensordot(shares, values, 1)
+    # A patch is the posterior mean over patches already, so only a point moves.
+    positions = model.sources.positions
+    moved = np.unique(np.concatenate([one.members for one in sources]))
+    shares = np.zeros((len(positions), len(moved)))
+    shares[moved, np.arange(len(moved))] = 1
+    for one in sources:
+        if one.posterior is not None and not one.extent:
+            shares[:, np.searchsorted(moved, one.location)] = one.posterior.shares(
+                positions
+            )
+    shares = scattered(shares, positions, scatter)
+
+    def spread(values: Array) -> Array:
+        out = in_place(values)
+        taken, out[moved] = out[moved], 0
+        return out + np.tensordot(shares, taken, 1)
+
+    return spread

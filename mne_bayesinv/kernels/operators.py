@@ -38,3 +38,22 @@ class SpatialFilter(Operator):
     """The same matrix at every sample."""
 
     pointwise: ClassVar[bool] = True
+
+
+@dataclass(frozen=True, eq=False)
+class PatternFilter(Operator):
+    """Fixed patterns of current, each with the time course that an operator gives it.
+
+    The weights, of shape (n_active, n_orient, n_patterns), are those patterns.
+    """
+
+    courses: Operator  # with weights of shape (n_patterns, 1, rank)
+
+    @property
+    def pointwise(self) -> bool:  # type: ignore[override]
+        """See ``Operator``."""
+        return self.courses.pointwise
+
+    def filter(self, data: Array, times: Array, sfreq: float) -> Array:
+        """Return the time courses, of shape (n_patterns, n_times)."""
+        return self.courses.apply(data, times, sfreq)[:, 0]

@@ -21,6 +21,7 @@ _FLOOR = 0.1
 _NEGLIGIBLE = 1e-3  # of the typical power
 _NOISELESS = 1e-9  # of the data's power: the least noise that is assumed
 _ROUNDS = 3
+_MOST_ONGOING = 6  # sources that may run through a baseline
 
 
 def cosine_modes(series: Array) -> Array:
@@ -73,6 +74,36 @@ def spectrum_of_baseline(baseline: Array, n_times: int) -> Array:
     # error of its mean to a window of any length.
     spectrum[0] = max(spectrum[0], max(powers[:2]) * n_times / len(powers))
     return spectrum
+
+
+def without_strong_patterns(baseline: Array) -> Array:
+    """Take ongoing sources out of a baseline (n, n_sensors, n_times) of white noise.
+
+    They are the few patterns far above the rest, which is scaled up to stand for all.
+    """
+    size, samples = baseline.shape[1], np.hstack(list(baseline))
+    wide = samples.shape[1] > size
+    values, vectors = descending_eigh(
+        samples @ samples.T if wide else samples.T @ samples
+    )
+    spectrum = spectrum_of_baseline(baseline, baseline.shape[-1])[1:]
+    count = len(baseline) * effective_count(spectrum)
+    taken = np.arange(1, min(size // 4, len(values) // 2, _MOST_ONGOING) + 1)
+    rests = np.cumsum(values[::-1])[::-1][taken] / ((size - taken) * count)
+    strong = taken[values[taken - 1] > DRIFT * noise_edge(size, count) * rests]
+    # Noise of few samples is of low rank too, but it has no gap after its strongest.
+    strong = strong[values[strong - 1] > DRIFT * values[strong]]
+    if not len(strong):
+        return baseline
+    kept = strong[-1]
+    patterns = (
+        vectors[:, :kept]
+        if wide
+        else samples @ vectors[:, :kept] / np.sqrt(values[:kept])
+    )
+    return (baseline - patterns @ (patterns.T @ baseline)) * np.sqrt(
+        size / (size - kept)
+    )
 
 
 def _pink_bound(powers: Array) -> Array:
@@ -143,4 +174,10 @@ def noise_spectrum(window: Array, expected: Array | None) -> Array:
         band = _band(powers, spectrum)
         found = _beside_response(modes[..., band], spectrum[band])
         spectrum[band] = _smoothed(np.minimum(found, bound[band])) + least
+        if expected is not None:
+            # An offset from the baseline is drift, whatever its pattern, and the slope
+            # that led to it shows in mode k too.
+            spectrum[0] = min(powers[0], bound[0])
+            slope = 3 * spectrum[0] / (np.pi * np.arange(1, len(spectrum))) ** 2
+            spectrum[1:] = np.maximum(spectrum[1:], slope)
     return spectrum[_band(powers, spectrum)]

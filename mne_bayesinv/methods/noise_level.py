@@ -10,6 +10,7 @@ from ..kernels.spectrum import (
     effective_count,
     noise_spectrum,
     spectrum_of_baseline,
+    without_strong_patterns,
 )
 from ..kernels.types import Array
 
@@ -30,6 +31,8 @@ def whitened_baseline(problem: Problem) -> Array | None:
     baseline = problem.whitener @ problem.survey.sample[..., problem.recording.baseline]
     if baseline.shape[-1] <= _LEAST_MODES:
         return None
+    if problem.noise_origin == "given":
+        baseline = without_strong_patterns(baseline)
     if np.mean(baseline**2) < _SILENT * np.trace(problem.second_moment) / problem.rank:
         return None
     spectrum = spectrum_of_baseline(baseline, baseline.shape[-1])[1:]

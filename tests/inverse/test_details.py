@@ -41,5 +41,6 @@ def test_a_users_own_item_is_saved(tmp_path):
 
 
 def test_editors_see_only_attributes_that_exist():
-    names = {f.name for cls in mb.Details.__subclasses__() for f in fields(cls)}
+    public = [getattr(mb, name) for name in dir(mb) if name.endswith("Details")]
+    names = {field.name for cls in public for field in fields(cls)}
     assert Shortcuts.__annotations__.keys() <= names

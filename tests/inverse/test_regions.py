@@ -4,49 +4,27 @@ import synthetic
 from scipy import stats
 
 import mne_bayesinv as mb
-from mne_bayesinv.kernels.sparse.dictionary import Dictionary
-from mne_bayesinv.kernels.sparse.selection import select_sources
-from mne_bayesinv.kernels.sparse.support import Observation
-from mne_bayesinv.kernels.whereabouts import Cloud, location_posterior
+from mne_bayesinv.kernels.focal.regions import PositionPosterior
 from mne_bayesinv.simulation import simulate, template_head
 
 
 @pytest.mark.parametrize("level", [0.5, 0.9, 0.99])
 def test_the_region_of_one_gaussian_is_the_chi_square_ball(level):
-    peak, _, reach = Cloud(np.ones((1, 3)), np.ones(1), 0.004).region(level)
-    assert peak.tolist() == [1, 1, 1]
+    posterior = PositionPosterior.of(np.ones((1, 3)), np.ones(1), 0.004)
+    reach = posterior.region(level)[1]
+    assert posterior.position.tolist() == [1, 1, 1]
     assert reach == pytest.approx(0.004 * stats.chi(3).ppf(level), rel=0.02)
 
 
 def test_a_region_holds_its_share_of_independent_draws():
     rng = np.random.default_rng(0)
-    cloud = Cloud(rng.normal(0, 0.01, (6, 3)), rng.dirichlet(np.ones(6)), 0.003)
-    draws = rng.choice(cloud.centres, 20000, p=cloud.weights)
+    centres, weights = rng.normal(0, 0.01, (6, 3)), rng.dirichlet(np.ones(6))
+    mixture = PositionPosterior.of(centres, weights, 0.003)
+    draws = rng.choice(mixture.centres, 20000, p=mixture.weights)
     draws += rng.normal(0, 0.003, draws.shape)
     for level in (0.5, 0.9):
-        held = np.mean(cloud.density(draws) >= cloud.region(level)[1])
+        held = np.mean(mixture.density(draws) >= mixture.region(level)[0])
         assert held == pytest.approx(level, abs=0.015)
-
-
-def test_locations_are_ranked_by_the_dense_evidence():
-    rng = np.random.default_rng(0)
-    line = np.linspace(0, 1, 200)
-    gain = np.exp(-(((np.linspace(0, 1, 20)[:, None] - line) / 0.2) ** 2))
-    data = gain[:, [90]] * rng.normal(0, 0.6, 50) + rng.standard_normal((20, 50))
-    seen = Observation(Dictionary(gain), data / np.sqrt(50), 50, learn_scale=False)
-    positions = np.c_[line, np.zeros((200, 2))]
-    supports = select_sources([seen], positions).supports
-    locations, chances = location_posterior(supports, 0, positions)
-
-    def evidence(field):
-        covs = [
-            np.eye(20) + v * np.outer(field, field) for v in np.arange(0.2, 0.8, 0.01)
-        ]
-        return max(stats.multivariate_normal(cov=c).logpdf(data.T).sum() for c in covs)
-
-    dense = [evidence(gain[:, location]) for location in locations[:8]]
-    assert np.corrcoef(dense, np.log(chances[:8]))[0, 1] > 0.999
-    assert 90 in locations
 
 
 @pytest.mark.parametrize("make", [mb.make_champagne, mb.make_dugh])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from mne_bayesinv.kernels.sparse.subgrid import interpolation
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 from scipy.spatial.distance import cdist
@@ -15,7 +16,6 @@ from mne_bayesinv.kernels.sparse.noise import (
     weigh_modes,
 )
 from mne_bayesinv.kernels.sparse.selection import select_sources, worth
-from mne_bayesinv.kernels.sparse.subgrid import interpolation
 from mne_bayesinv.kernels.sparse.support import Observation
 
 SENSORS = np.random.default_rng(0).standard_normal((60, 3))

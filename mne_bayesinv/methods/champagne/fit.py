@@ -1,33 +1,46 @@
 """Champagne: sparse Bayesian learning of a few sources."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, TypeAlias
 
 import mne
 import numpy as np
 
 from ...adapter.prepare import prepare
-from ...adapter.recording import Instance
-from ...inverse.building import from_prior
+from ...inverse.building import from_prior, posterior_under_noise
 from ...inverse.details import ChampagneDetails
 from ...inverse.fitted import BayesianInverse
-from ...inverse.regions import locate
 from ...kernels.hyperprior import fit_location_prior
 from ...kernels.types import Array
 from ...priors.base import check_width
-from ...priors.location import location_weights
+from ...priors.location import Location, location_weights
 from ...utils.checks import check_number, check_option, check_stopping, check_type
 from ...utils.progress import progress
-from ...utils.types import Loose, NoiseCov, Rank, Verbose
+from ...utils.types import Instance, Loose, NoiseCov, Rank, Verbose
 from ..interface import fitting_function, shorthand
-from .components import Components, Labels, Patches, Points
-from .engine import SparseSolution, check_sparse_options, fit_sparse, log_evidence
-from .observation import data_factor
+from .components import Components, Labels, Patches
+from .engine import Choice, choose
+from .head import HeadError, check_head_error
+from .result import findings, wrap
+from .settings import (
+    LearnNoise,
+    Settings,
+    SourceCov,
+    Sparsity,
+    Update,
+    check_sparse_options,
+)
+from .variances import SparseSolution, data_factor, log_evidence
+
+Region: TypeAlias = mne.Label | mne.BiHemiLabel | str
+Widths: TypeAlias = Literal["auto"] | float | Sequence[float] | None
 
 _WIDTHS = (0.0, 0.005, 0.01, 0.015)
 
 
-def _check_shape(source_cov: Any, sparsity: float, update: Any, tied: bool) -> Any:
+def _check_shape(
+    source_cov: SourceCov | Literal["auto"], sparsity: float, update: Update, tied: bool
+) -> SourceCov:
     """Return the form of a component's covariance."""
     check_option("source_cov", source_cov, ("auto", "dipole", "isotropic", "full"))
     check_option("update", update, ("working_set", "em", "mackay", "convex"))
@@ -47,7 +60,7 @@ def _check_shape(source_cov: Any, sparsity: float, update: Any, tied: bool) -> A
     return source_cov
 
 
-def _check_widths(patches: Any) -> list[float] | None:
+def _check_widths(patches: Widths | bool) -> list[float] | None:
     """Return the sorted widths of the patches, if there are any."""
     if patches is None or patches is False:
         return None
@@ -64,7 +77,7 @@ def _check_widths(patches: Any) -> list[float] | None:
     return sorted(set(map(float, widths)))
 
 
-def _check_labels(labels: Any) -> list[Any] | None:
+def _check_labels(labels: Region | Sequence[Region] | None) -> list[Region] | None:
     """Return the labels as a list, if there are any."""
     kinds = (mne.Label, mne.BiHemiLabel, str, list, tuple, type(None))
     check_type("labels", labels, kinds, "a list of labels or of volumes' names")
@@ -73,27 +86,34 @@ def _check_labels(labels: Any) -> list[Any] | None:
     return None if labels is None else [labels]
 
 
-def _describe_blocks(fit: SparseSolution, components: Components) -> dict[str, Any]:
+def _describe_blocks(fit: SparseSolution, choice: Choice) -> dict[str, Any]:
     """Return what the user's labels or patches were given."""
-    active, prior = fit.blocks.active, fit.blocks.prior
+    active, prior, components = fit.blocks.active, fit.blocks.prior, choice.components
+    details: dict[str, Any] = {}
+    if components and choice.blocks is not None and choice.evidence is not None:
+        details["source_evidence"] = evidence = np.zeros(len(fit.problem.sources))
+        for block, nats in zip(choice.blocks, choice.evidence, strict=True):
+            evidence[components.members(block)] += nats * (block in active)
     if isinstance(components, Labels):
         variance = np.bincount(components.used[active], prior, components.count)
-        return {"label_variance": variance}
+        details["label_variance"] = variance
     if isinstance(components, Patches):
-        return {
-            "patch_centers": components.centres[active],
-            "patch_widths": components.widths[active],
-        }
-    return {}
+        details["patch_centers"] = components.centres[active]
+        details["patch_widths"] = components.widths[active]
+    return details
 
 
 def _under_map(
     fit: SparseSolution, weights: Array, max_iter: int, tol: float
 ) -> BayesianInverse[ChampagneDetails]:
     """Refit a solution under Gamma hyperpriors whose rates follow a map."""
-    problem, prior = fit.problem, fit.prior
-    start = np.zeros(len(weights))
-    start[fit.active] = prior if prior.ndim == 1 else np.einsum("noo->n", prior)
+    problem, start = fit.problem, np.zeros(len(weights))
+    if fit.patterns is None:
+        start[fit.active] = fit.prior[:, 0, 0]
+    else:
+        for pattern, variance in zip(fit.patterns.items, fit.prior.flat, strict=True):
+            if pattern.source is not None:
+                start[pattern.source.location] = variance
     live = np.flatnonzero((weights > 0) | (start > 0))
     found = fit_location_prior(
         problem.gain_at(live),
@@ -104,7 +124,7 @@ def _under_map(
         max_iter=max_iter,
         tol=tol,
     )
-    used, cost = found.variances > 0, found.cost + fit.noise_log_det
+    used, cost = found.variances > 0, found.cost + fit.noise.log_det
     return from_prior(
         problem,
         "champagne",
@@ -114,7 +134,7 @@ def _under_map(
         cost=cost,
         converged=found.converged,
         details=ChampagneDetails(
-            noise_scale=fit.noise_scale, n_effective=fit.n_effective
+            noise_scale=problem.noise_scale, n_effective=fit.n_effective
         ),
     )
 
@@ -129,30 +149,41 @@ def make_champagne(
     tmax: float | None = None,
     loose: Loose = "auto",
     rank: Rank = None,
-    sparsity: float | str = "auto",
-    learn_noise: bool | str = True,
-    source_cov: str = "auto",
-    labels: Any = None,
-    patches: Any = None,
-    prior: Any = None,
-    update: str = "working_set",
+    head_error: HeadError = "auto",
+    sparsity: Sparsity = "auto",
+    learn_noise: LearnNoise = True,
+    source_cov: SourceCov | Literal["auto"] = "auto",
+    labels: Region | Sequence[Region] | None = None,
+    patches: Widths = None,
+    prior: Location | None = None,
+    update: Update = "working_set",
     max_iter: int = 1000,
     tol: float = 1e-3,
     verbose: Verbose = None,
 ) -> BayesianInverse[ChampagneDetails]:
-    """Fit Champagne, which explains the data by a few sources.
+    """Fit Champagne, which explains a response by as few sources as it can.
+
+    Each source is a point or a patch, and activity that is not focal comes back as a
+    distributed part. ``sparsity=0, learn_noise=False`` gives the published algorithm.
+    See :doc:`/methods/champagne`.
 
     Parameters
     ----------
     {common}
+    head_error : "auto" | "none" | "individual" | "template"
+        How wrong the forward model may be. ``"individual"`` allows for the ordinary
+        errors of a subject's own head model, and ``"template"`` for the larger ones of
+        an average head or a sphere. ``"none"`` is for simulations in the very same
+        model, and for phantoms. ``"auto"`` is ``"template"`` if the source space is of
+        fsaverage, of the template head or of no subject, and else ``"individual"``.
     sparsity : "auto" | float
         ``"auto"``, the same as 1, keeps a source only if it adds more evidence than
         the best of all locations would add to noise. A number multiplies that
         threshold, and 0 gives the plain maximum of the evidence.
     learn_noise : bool | "type" | "channel"
-        True learns the scale of the covariance; with neither a covariance nor a
-        baseline, or an ad hoc covariance that leaves a crowd of sources, it acts as
-        ``"type"``. False takes the covariance exactly as given.
+        True measures the level of the noise in the baseline, or without one in the
+        parts of the window that hold no response. It also completes a covariance that
+        lacks the brain's own noise. False takes the covariance exactly as given.
         ``"type"`` learns one scale for MEG and one for EEG, and adds white noise on
         each sensor type, the field of a uniformly active brain and fields from outside
         the MEG array. ``"channel"`` gives that white noise a variance a channel.
@@ -166,9 +197,9 @@ def make_champagne(
         Tie the variances within each label, or named volume. Locations in none of
         them stay silent.
     patches : "auto" | list of float | None
-        For extended sources, choose among Gaussian patches with these standard
-        deviations, in metres; 0 is a single location. ``"auto"`` is 0, 5, 10 and
-        15 mm. On the cortex a patch's current follows the normals.
+        In place of the default search, choose among Gaussian patches with these
+        standard deviations, in metres; 0 is a single location. ``"auto"`` is 0, 5, 10
+        and 15 mm. On the cortex a patch's current follows the normals.
     prior : instance of mne_bayesinv.priors.Location | None
         Where sources are expected, as a suggestion that the data can overrule. The
         estimate is then spread within the map, and keeps what it needs outside.
@@ -189,30 +220,11 @@ def make_champagne(
         the second moment C of the data, both whitened by the noise covariance before
         any learning; with a ``sparsity`` above 0 it has one entry for no source and one
         more for each source. Its ``log_evidence`` takes the samples as independent.
-
-    Notes
-    -----
-    The fit has these further attributes.
-
-    ``noise_scale``
-        The learned noise variance over the given, as a mean after whitening.
-    ``n_effective``
-        The number of independent samples, from the residual's autocorrelation.
-    ``optimality_violation``
-        The largest relative slope of the cost along a variance that is free to move:
-        over all locations if ``sparsity`` is 0, or else over the chosen sources. Not
-        with ``prior``.
-    ``source_evidence``, shape (n_locations,)
-        The log evidence, in nats and for ``n_effective`` samples, that the source at
-        each location adds to the others. Not with ``sparsity=0`` or ``prior``.
-    ``label_variance``, shape (n_labels,)
-        With ``labels``, the variance at one location of each along its normal, in
-        (A m)^2.
-    ``patch_centers``, ``patch_widths``, shape (n_patches,)
-        With ``patches``, the location and the width (m) of each chosen one.
+        Its ``details`` are a :class:`ChampagneDetails`.
     """
     sparsity, learn_noise = check_sparse_options(sparsity, learn_noise)
     check_stopping(max_iter, tol)
+    check_head_error(head_error)
     labels, widths = _check_labels(labels), _check_widths(patches)
     if sum(option is not None for option in (labels, widths, prior)) > 1:
         raise ValueError("Give at most one of labels, patches and prior.")
@@ -224,46 +236,39 @@ def make_champagne(
     )
     sources = problem.sources
     weights = None if prior is None else location_weights(prior, sources)
-    components: Components = Points(sources)
+    components: Components | None = None
     if labels is not None:
         components = Labels(sources, labels)
     elif widths is not None:
         components = Patches(sources, widths)
-    focal = isinstance(components, Points)
     with progress(description="Champagne") as bar:
-        fit = fit_sparse(
-            problem,
+        settings = Settings(
             sparsity=sparsity,
             learn_noise=learn_noise,
-            components=components,
-            shape=shape,
-            off_grid=focal and shape == "dipole" and problem.n_orient == 3,
+            head_error=head_error,
+            source_cov=shape,
             update=update,
             max_iter=max_iter,
             tol=tol,
             tick=bar.update,
         )
+        choice = choose(problem, settings, components)
+        fit = choice.fit()
     if weights is not None:
         return _under_map(fit, weights, max_iter, tol)
     details = ChampagneDetails(
-        noise_scale=fit.noise_scale,
+        noise_scale=fit.problem.noise_scale,
         n_effective=fit.n_effective,
         optimality_violation=fit.blocks.violation,
-        source_evidence=fit.source_evidence,
-        **_describe_blocks(fit, components),
+        **findings(fit),
+        **_describe_blocks(fit, choice),
     )
-    return from_prior(
-        fit.problem,
+    return wrap(
+        fit,
         "champagne",
-        fit.active,
-        fit.prior,
-        cross=fit.cross,
-        gain=fit.gain,
-        focal=focal,
-        location_posteriors=locate([fit.support], sources.positions)
-        if focal and fit.support
-        else None,
-        log_evidence=fit.log_evidence,
+        *posterior_under_noise(fit.problem, fit.gain, fit.cross, fit.prior),
+        focal=components is None,
+        log_evidence=log_evidence(fit.problem, fit.cost[-1]),
         cost=fit.cost,
         converged=fit.converged,
         details=details,

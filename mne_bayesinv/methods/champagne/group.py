@@ -15,19 +15,21 @@ from ...anatomy.correspondence import common_locations
 from ...inverse.building import from_prior
 from ...inverse.details import ChampagneDetails
 from ...inverse.fitted import BayesianInverse
-from ...inverse.regions import locate
 from ...kernels.posterior import as_blocks
 from ...kernels.sparse.dictionary import Dictionary
 from ...kernels.sparse.selection import Selection, select_sources, worth
 from ...kernels.sparse.support import Observation, Support
 from ...kernels.sparse.variances import fit_variances
 from ...kernels.types import Array
+from ...kernels.whereabouts import location_posterior
 from ...utils.checks import check_number, check_type
 from ...utils.progress import progress
 from ...utils.types import Loose, Rank, Verbose
 from ..interface import fitting_function
-from .engine import check_sparse_options, fit_sparse, log_evidence
+from .engine import fit_sparse
 from .observation import flattened, is_guess, observe
+from .settings import LearnNoise, Sparsity, check_sparse_options
+from .variances import log_evidence
 
 
 def _per_subject(name: str, value: Any, count: int) -> list[Any]:
@@ -108,8 +110,8 @@ def make_group_champagne(
     tmax: float | None = None,
     loose: Loose = "auto",
     rank: Rank = None,
-    sparsity: float | str = "auto",
-    learn_noise: bool | str = True,
+    sparsity: Sparsity = "auto",
+    learn_noise: LearnNoise = True,
     max_iter: int = 1000,
     verbose: Verbose = None,
 ) -> list[BayesianInverse[ChampagneDetails]]:
@@ -182,7 +184,10 @@ def make_group_champagne(
             max_iter=max_iter,
             tick=bar.update,
         )
-    shared = locate(found.supports, positions)
+    shared = {
+        source.index: location_posterior(found.supports, number, positions)
+        for number, source in enumerate(found.supports[0].sources)
+    }
     worths = [worth(found.supports, k) for k in range(len(found.supports[0].sources))]
     parts = zip(problems, observations, common, found.supports, strict=True)
     return [

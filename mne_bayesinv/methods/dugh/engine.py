@@ -1,6 +1,6 @@
 """Dugh on a whitened problem: the sparse engine in turn with steps in time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import cast
@@ -14,13 +14,10 @@ from ...kernels.dugh.forms import Form, TemporalCov, fit_temporal
 from ...kernels.dugh.shared import Design, Weighting
 from ...kernels.posterior import as_blocks
 from ...kernels.types import Array
-from ..champagne.engine import SparseSolution
-
-#: The sparse engine with its options set, given a problem and ``start``.
-Engine = Callable[..., SparseSolution]
+from ..champagne.engine import Choice
+from ..champagne.variances import SparseSolution
 
 _KEPT = 0.9  # of the good samples of continuous data, at least
-_SEARCHES = 3  # later ones may not drop sources, or two sets could alternate for ever
 _SPREAD = 300  # locations that stand for all
 _PER_VARIANCE = 8  # values behind a mode's source variance; fewer leave notches
 _HELD_VALUES = 2**19  # of the data in the sources' span
@@ -80,28 +77,17 @@ def _weighted(problem: Problem, design: Design, weights: Array) -> Problem:
     return weighted
 
 
-def _prior_blocks(fit: SparseSolution) -> Array:
-    if fit.prior.ndim == 3:
-        return fit.prior
-    return fit.prior[:, None, None] * np.eye(fit.problem.n_orient)
-
-
-def _gain(fit: SparseSolution) -> Array:
-    return fit.problem.gain_at(fit.active) if fit.gain is None else fit.gain
-
-
 def _fields(fit: SparseSolution) -> Array:
     """Return roots (n_active, n_rows, rank) of the sources' whitened covariances."""
-    values, vectors = np.linalg.eigh(_prior_blocks(fit))
+    values, vectors = np.linalg.eigh(fit.prior)
     used = (values > 1e-12 * values[:, -1:]).any(axis=0)
     roots = (vectors * np.sqrt(np.maximum(values, 0))[:, None])[..., used]
-    gain = as_blocks(_gain(fit), fit.problem.n_orient)
+    gain = as_blocks(fit.gain, fit.prior.shape[1])
     return roots.swapaxes(1, 2) @ gain
 
 
 def fit_shared(
-    problem: Problem,
-    engine: Engine,
+    choice: Choice,
     form: Form | None,
     *,
     tol: float,
@@ -112,28 +98,26 @@ def fit_shared(
 
     The step in time reads only ``problem.sample``, which is plenty for one covariance.
     """
-    blocks = as_blocks(problem.gain32, problem.n_orient)
-    spread = blocks[:: 1 + len(blocks) // _SPREAD].reshape(-1, problem.rank)
-    subdued = shared.without_sources(problem.sample, spread.astype(float))
+    problem = choice.noise.problem
+    spread = np.concatenate(problem.lead_field.spread(_SPREAD)) @ problem.whitener.T
+    subdued = shared.without_sources(problem.sample, spread)
     design = shared.choose_design(subdued, form, for_separate)
     moment = design.moment(subdued)
     cov = fit_temporal(TemporalCov.guess(design.form, moment), moment, tol)
     weighted, best = problem, None
     costs: list[float] = []
-    for iteration in range(max_iter):
+    for _ in range(max_iter):
         cov = design.normalize(cov)
         weighted = _weighted(weighted, design, design.weights(cov))
-        fit = engine(weighted, start=best and best.sparse)
+        fit = choice.fit(weighted, best.sparse if best else None)
         cost = fit.cost[-1] + problem.rank * cov.log_det / design.size
         if best and cost >= costs[-1]:
-            if iteration >= _SEARCHES or len(fit.active) >= len(best.sparse.active):
-                return replace(best, converged=best.sparse.converged)
-            costs = []  # a source that did not earn its place had lowered them
+            return replace(best, converged=best.sparse.converged)
         costs.append(cost)
         spatial = fit.problem.spatial_only()
-        trace, prior = np.array(costs), _prior_blocks(fit)
+        trace, prior = np.array(costs), fit.prior
         best = DughSolution(
-            spatial, fit, _gain(fit), prior, design, cov, cov, trace, False
+            spatial, fit, fit.gain, prior, design, cov, cov, trace, False
         )
         fields = _fields(fit).reshape(-1, problem.rank)
         moment = design.moment(shared.whiten_in_space(spatial.sample, fields))
@@ -170,12 +154,12 @@ def _refined(
     best, descent = separate.refine(data, first, design.reg, tol * n_values, max_iter)
     level = design.level(best.noise)
     scales = best.scales * design.level(best.source)
-    cost = descent.cost / design.size + fit.noise_log_det
+    cost = descent.cost / design.size + fit.noise.log_det
     solution = DughSolution(
         problem.with_noise(level),
         fit,
-        _gain(fit) / np.sqrt(level),
-        _prior_blocks(fit) * scales[:, None, None],
+        fit.gain / np.sqrt(level),
+        fit.prior * scales[:, None, None],
         design,
         design.normalize(best.source),
         design.normalize(best.noise),
@@ -186,16 +170,17 @@ def _refined(
 
 
 def fit_separate(
-    problem: Problem, engine: Engine, form: Form | None, *, tol: float, max_iter: int
+    choice: Choice, form: Form | None, *, tol: float, max_iter: int
 ) -> DughSolution:
-    """Start from the shared model, part its covariance in two, and search again."""
-    start = fit_shared(
-        problem, engine, form, tol=tol, max_iter=max_iter, for_separate=True
-    )
-    if not len(start.sparse.active):
+    """Start from the shared model, and part its covariance in two."""
+    start = fit_shared(choice, form, tol=tol, max_iter=max_iter, for_separate=True)
+    if not len(start.prior):
         return start
     first, weights = _refined(start.sparse, start, tol, max_iter)
-    fit = engine(_weighted(problem, start.design, weights), start=start.sparse)
-    if not len(fit.active):
+    if choice.patterns is not None:
         return first
-    return _refined(fit, first, tol, max_iter)[0]
+    # The plain optimum has other locations under the weights of the new model.
+    fit = choice.fit(
+        _weighted(choice.noise.problem, start.design, weights), start.sparse
+    )
+    return _refined(fit, first, tol, max_iter)[0] if len(fit.prior) else first

@@ -1,26 +1,27 @@
 """Dugh: a few focal sources and their temporal covariance, learned together."""
 
-from functools import partial
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
 import mne
 import numpy as np
 
 from ...adapter.prepare import prepare
 from ...adapter.problem import Problem
-from ...adapter.recording import Instance
-from ...inverse.building import from_operator, from_prior
+from ...inverse.building import posterior_under_noise
 from ...inverse.details import DughDetails
 from ...inverse.fitted import BayesianInverse
-from ...inverse.regions import locate
-from ...kernels.dugh.forms import TemporalCov
+from ...kernels.dugh.forms import Form, TemporalCov
 from ...kernels.dugh.modes import from_modes, mode_frequencies, mode_variances
 from ...kernels.dugh.wiener import Window, wiener_posterior
 from ...kernels.types import Array
 from ...utils.checks import check_option, check_stopping
 from ...utils.progress import progress
-from ...utils.types import Loose, NoiseCov, Rank, Verbose
-from ..champagne.engine import check_sparse_options, fit_sparse
+from ...utils.types import Instance, Loose, NoiseCov, Rank, Verbose
+from ..champagne.engine import choose
+from ..champagne.head import HeadError, check_head_error
+from ..champagne.result import findings, wrap
+from ..champagne.settings import LearnNoise, Settings, Sparsity, check_sparse_options
 from ..interface import fitting_function, shorthand
 from .engine import DughSolution, fit_separate, fit_shared, with_equal_trials
 
@@ -76,32 +77,26 @@ def _details(fit: DughSolution) -> DughDetails:
         temporal_spectrum=_spectrum(source, n_times, sfreq),
         noise_temporal_covariance=_between_samples(noise, n_times),
         noise_temporal_spectrum=_spectrum(noise, n_times, sfreq),
-        source_evidence=fit.sparse.source_evidence,
+        **findings(fit.sparse),
     )
 
 
 def _wrap(fit: DughSolution) -> BayesianInverse[DughDetails]:
-    problem, active, stationary = (
-        fit.problem,
-        fit.sparse.active,
-        fit.design.form != "full",
-    )
+    problem, stationary = fit.problem, fit.design.form != "full"
+    noise = replace(fit.sparse.noise, problem=problem)
+    solution = replace(fit.sparse, noise=noise, gain=fit.gain, prior=fit.prior)
     facts: dict[str, Any] = {
-        "focal": True,
         "log_evidence": fit.log_evidence,
         "cost": fit.cost,
         "converged": fit.converged,
         "details": _details(fit),
     }
-    if fit.sparse.support:
-        facts["location_posteriors"] = locate(
-            [fit.sparse.support], problem.sources.positions
-        )
     if fit.source is fit.noise:
+        course = None
         if not stationary:
-            course = np.tile(np.diagonal(fit.source.matrix), (len(active), 1))
-            facts["covariance_course"] = course
-        return from_prior(problem, "dugh", active, fit.prior, gain=fit.gain, **facts)
+            course = np.tile(np.diagonal(fit.source.matrix), (len(fit.prior), 1))
+        spatial = posterior_under_noise(problem, fit.gain, solution.cross, fit.prior)
+        return wrap(solution, "dugh", *spatial, course, **facts)
     times, whole = problem.times, problem.recording.times
     posterior = wiener_posterior(
         fit.gain,
@@ -111,15 +106,9 @@ def _wrap(fit: DughSolution) -> BayesianInverse[DughDetails]:
         Window(problem.sfreq, len(times), times[0], (whole[0], whole[-1])),
         stationary=stationary,
     )
-    return from_operator(
-        problem,
-        "dugh",
-        posterior.operator,
-        active,
-        problem.sources.total_variance(fit.prior, active),
-        covariance=posterior.covariance,
-        covariance_course=posterior.course if problem.recording.spans is None else None,
-        **facts,
+    course = posterior.course if problem.recording.spans is None else None
+    return wrap(
+        solution, "dugh", posterior.operator, posterior.covariance, course, **facts
     )
 
 
@@ -133,10 +122,11 @@ def make_dugh(
     tmax: float | None = None,
     loose: Loose = "auto",
     rank: Rank = None,
-    temporal: str = "shared",
-    form: str = "auto",
-    sparsity: float | str = "auto",
-    learn_noise: bool | str = True,
+    head_error: HeadError = "auto",
+    temporal: Literal["shared", "separate"] = "shared",
+    form: Form | Literal["auto"] = "auto",
+    sparsity: Sparsity = "auto",
+    learn_noise: LearnNoise = True,
     max_iter: int = 1000,
     tol: float = 1e-3,
     verbose: Verbose = None,
@@ -146,9 +136,11 @@ def make_dugh(
     Parameters
     ----------
     {common}
+    head_error : "auto" | "none" | "individual" | "template"
+        How wrong the forward model may be, as in :func:`make_champagne`.
     temporal : "shared" | "separate"
         ``"shared"`` gives sources and noise one covariance in time, which weights the
-        data from which the sources are found; the estimate is filtered in space only.
+        data for the sources' variances; the estimate is filtered in space only.
         ``"separate"`` gives them one each, and the estimate is filtered in time too.
         That gives cleaner time courses in noisy trials.
     form : "auto" | "thin" | "full" | "diagonal"
@@ -177,7 +169,7 @@ def make_dugh(
     inverse : instance of BayesianInverse
         The fit. Its ``cost`` is minus twice the log evidence of one sample, less a
         constant, for data whitened by the noise covariance before any learning. It
-        never rises, and starts afresh if the search drops a source. Both ``cost`` and
+        never rises. Both ``cost`` and
         ``log_evidence`` are of the regularised data, and in the diagonal form of the
         pass band only.
 
@@ -194,23 +186,24 @@ def make_dugh(
     check_option("form", form, ("auto", "thin", "full", "diagonal"))
     sparsity, learn_noise = check_sparse_options(sparsity, learn_noise)
     check_stopping(max_iter, tol)
+    check_head_error(head_error)
     problem = prepare(
         inst, forward, noise_cov, tmin=tmin, tmax=tmax, loose=loose, rank=rank
     )
     _check_form(form, problem)
     problem = with_equal_trials(problem.spatial_only())
     fit = fit_shared if temporal == "shared" else fit_separate
-    chosen: Any = None if form == "auto" else form
+    chosen = None if form == "auto" else form
     with progress(description="Dugh") as bar:
-        engine = partial(
-            fit_sparse,
+        settings = Settings(
             sparsity=sparsity,
             learn_noise=learn_noise,
-            off_grid=sparsity > 0 and problem.n_orient == 3,
+            head_error=head_error,
+            source_cov="dipole" if sparsity else "isotropic",
             max_iter=max_iter,
             tick=bar.update,
         )
-        solution = fit(problem, engine, chosen, tol=tol, max_iter=max_iter)
+        solution = fit(choose(problem, settings), chosen, tol=tol, max_iter=max_iter)
     return _wrap(solution)
 
 

@@ -27,20 +27,19 @@ _MODELS = "covariance='champagne', 'vbfa' or 'pfa'"
 
 def _champagne(problem: Problem, learn_noise: bool) -> tuple[Problem, Array]:
     fit = fit_sparse(problem, learn_noise=learn_noise)
-    problem, prior = fit.problem, fit.prior
+    problem = fit.problem
     if not fit.converged:
         problem.warn("The Champagne fit behind the covariance did not converge.")
-    if not len(fit.active):
+    if not len(fit.prior):
         problem.warn(
             "No source stands out from the noise, so the filters have nothing to adapt "
             "to. Check the window from tmin to tmax and the noise covariance; for "
             "ongoing activity in many trials, use covariance='sample'."
         )
         return problem, np.eye(problem.rank)
-    if prior.ndim == 1:
-        prior = prior[:, None, None] * np.eye(problem.n_orient)
-    gain = problem.gain_at(fit.active)
-    return problem, beamforming.source_model_covariance(gain, prior)
+    # The fields of the locations themselves, or a filter would cancel its own source.
+    gain = problem.whitener @ fit.fields_on_grid()
+    return problem, beamforming.source_model_covariance(gain, fit.prior)
 
 
 def _vbfa(problem: Problem) -> Array:

@@ -16,7 +16,7 @@ from ...kernels.rens import SamplewiseRens, minimum_norm_start, steer_nulls
 from ...utils.checks import check_option, check_stopping
 from ...utils.progress import bar
 from ...utils.types import Loose, NoiseCov, Rank, Verbose
-from ..champagne.observation import data_factor
+from ..champagne.variances import data_factor
 from ..interface import fitting_function, shorthand
 from . import common
 

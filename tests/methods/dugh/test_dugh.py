@@ -64,7 +64,8 @@ def whitened(epochs):
 @pytest.mark.parametrize("form", ["thin", "full"])
 def test_fit_matches_dense_kronecker_algebra(temporal, form):
     epochs, cov, _ = simulate(3, 6, snr=5, poles=(0.8, 0.3))
-    inverse = mb.make_dugh(epochs, forward(), cov, temporal=temporal, form=form)
+    options = {"temporal": temporal, "form": form, "head_error": "none"}
+    inverse = mb.make_dugh(epochs, forward(), cov, **options)
     trials, gain = whitened(epochs)
     n_trials, rank, n_times = trials.shape
     gain, variances = gain[:, ACTIVE], inverse.source_variance[ACTIVE]
@@ -201,7 +202,10 @@ def test_noise_is_learned_per_channel(temporal):
     inverse = mb.make_dugh(epochs, forward(), temporal=temporal, learn_noise="channel")
     assert active(inverse) == ACTIVE
     learned = np.sqrt(np.diag(inverse.noise_cov.data))
-    assert_allclose(learned, LEVEL * levels[:, 0], rtol=0.2)
+    referenced = np.linalg.norm((np.eye(32) - 1 / 32) * levels.T, axis=1)
+    errors = np.abs(learned / (LEVEL * referenced) - 1)
+    assert errors.max() < 0.25
+    assert np.median(errors) < 0.05
 
 
 @pytest.mark.parametrize("temporal", MODELS)

@@ -1,0 +1,1 @@
+"""A few sources and a distributed part, seen through a head model that errs."""
