@@ -131,3 +131,24 @@ def waveform(wave, ch_type=("meg", "eeg"), amplitude=4e-7, seed=0):
     quiet.epochs.get_data(copy=False)[:] += field @ moments[0]
     evoked = quiet.epochs.average()
     return replace(quiet, evoked=evoked, locations=one.locations, moments=moments)
+
+
+@cache
+def maxwell(origin):
+    """MNE's Maxwell filter for all 306 channels, as a matrix, and the info it leaves."""
+    sensors = mne.pick_info(head().info, mne.pick_types(head().info, meg=True))
+    raw = mne.io.RawArray(np.eye(306), sensors).del_proj()
+    raw = mne.preprocessing.maxwell_filter(raw, origin=origin, verbose="error")
+    return raw.get_data(), raw.info
+
+
+def maxwell_case(origin=(0, 0, 0.04)):
+    """One source on all 306 channels, after Maxwell filtering."""
+    one, fwd, (matrix, sensors) = case(n_sources=1), head().forward, maxwell(origin)
+    root = matrix * [NOISE[kind] for kind in sensors.get_channel_types()]
+    field = matrix @ fwd["sol"]["data"][:306].reshape(306, -1, 3)[:, one.locations[0]]
+    noise = np.random.default_rng(0).standard_normal((306, len(one.evoked.times)))
+    data = field @ one.moments[0] + root @ noise / np.sqrt(one.evoked.nave)
+    evoked = mne.EvokedArray(data, sensors, one.evoked.tmin, nave=one.evoked.nave)
+    cov = mne.Covariance(root @ root.T, sensors.ch_names, [], [], 10**6)
+    return replace(one, forward=fwd, epochs=None, evoked=evoked, noise_cov=cov)

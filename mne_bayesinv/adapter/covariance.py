@@ -1,19 +1,32 @@
-"""Between ``mne.Covariance`` and matrices."""
+"""The noise between channels, given or estimated, and its whitener."""
 
 from collections.abc import Sequence
 from copy import deepcopy
+from typing import Literal, TypeAlias
 
 import mne
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from ..kernels.background import fit_components
+from ..kernels.baseline import Origins, baseline_covariance
 from ..kernels.types import Array
+from ..utils.caching import remembered
 from ..utils.checks import check_type, some
 from ..utils.types import NoiseCov
 from .channels import channel_types, row_indices
-from .memory import remembered
+from .gain import LeadField
 from .recording import check_finite
 from .subspace import Subspace
+from .survey import Survey
+
+# Where the noise covariance came from. With "data" there was neither a covariance nor
+# a baseline: the whitener only balances the sensor types, and the method has to learn
+# the noise.
+NoiseOrigin: TypeAlias = Literal["given", "baseline", "data"]
+
+_LEAST_BASELINE = 5  # samples
+_N_PLACES = 400  # at which the background may be stronger than elsewhere
 
 
 def as_covariance(noise_cov: NoiseCov) -> mne.Covariance | None:
@@ -113,18 +126,10 @@ def _given(matrix: Array, reduce: Array, expand: Array) -> tuple[Array, Array]:
     return _triangular(reduce @ matrix @ reduce.T, reduce, expand)
 
 
-_estimated = remembered(_triangular)
-
-
-def estimated_whitener(noise: Array, subspace: Subspace) -> tuple[Array, Array]:
-    """Return the whitener (rank, n_channels) and its inverse, of noise (rank, rank)."""
-    return _estimated(noise, subspace.reduce, subspace.expand)
-
-
 def given_whitener(
     matrix: Array, subspace: Subspace, apart: bool
 ) -> tuple[Array, Array]:
-    """Return the same for noise over the channels, or for its MEG and EEG apart."""
+    """Return a whitener and its inverse; ``apart`` treats MEG and EEG separately."""
     reduce, expand = subspace.reduce, subspace.expand
     whitener, colorer = np.zeros_like(reduce), np.zeros_like(expand)
     n_meg = int(np.sum(subspace.modality == "meg")) * apart
@@ -135,3 +140,65 @@ def given_whitener(
                 matrix[own, own], reduce[rows, own], expand[own, rows]
             )
     return whitener, colorer
+
+
+def noise_components(
+    coordinates: Array, types: Array, lead_field: LeadField
+) -> dict[str, Array]:
+    """Return white noise on each sensor type, and the field of a uniformly busy brain.
+
+    Each is given in the coordinates (rank, n_channels), with a mean variance of 1.
+    """
+    shapes = {}
+    for kind in np.unique(types):
+        columns = coordinates[:, types == kind]
+        shapes[str(kind)] = columns @ columns.T
+    shapes["brain"] = coordinates @ lead_field.gram @ coordinates.T
+    return {
+        name: shape * (len(shape) / np.trace(shape))
+        for name, shape in shapes.items()
+        if shape.any()
+    }
+
+
+@remembered
+def _of_baseline(
+    moment: Array,
+    baselines: Array,
+    n_trials: int,
+    types: Array,
+    reduce: Array,
+    expand: Array,
+    *signature: Array,
+    lead_field: LeadField,
+) -> tuple[Array, Array]:
+    shapes = noise_components(reduce, types, lead_field)
+    brain, places = shapes.pop("brain"), lead_field.spread(_N_PLACES) @ reduce.T
+    origins = Origins(list(shapes.values()), brain, places, reduce.T)
+    moment, baselines = reduce @ moment @ reduce.T, reduce @ baselines
+    noise = baseline_covariance(origins, moment, baselines, n_trials)
+    return _triangular(noise, reduce, expand)
+
+
+def estimated_whitener(
+    survey: Survey,
+    baseline: slice,
+    subspace: Subspace,
+    types: Array,
+    lead_field: LeadField,
+) -> tuple[tuple[Array, Array], NoiseOrigin, int]:
+    """Return a whitener and its inverse from the data, their origin and its samples."""
+    reduce, expand, quiet = subspace.reduce, subspace.expand, survey.baseline_moment
+    metric = reduce.T @ reduce
+    # A simulated baseline may hold nothing but rounding error.
+    has_noise = np.sum(metric * quiet) > 1e-10 * np.sum(metric * survey.moment)
+    if survey.n_baseline >= _LEAST_BASELINE and has_noise:
+        data = quiet, survey.sample[..., baseline], survey.n_trials
+        sensors = types, reduce, expand, *lead_field.signature
+        pair = _of_baseline(*data, *sensors, lead_field=lead_field)
+        return pair, "baseline", survey.n_baseline
+    shapes = noise_components(reduce, types, lead_field)
+    weights = fit_components(list(shapes.values()), reduce @ survey.moment @ reduce.T)
+    weights[[name == "brain" for name in shapes]] = 0
+    noise = np.tensordot(weights, list(shapes.values()), 1)
+    return _triangular(noise, reduce, expand), "data", survey.n_samples

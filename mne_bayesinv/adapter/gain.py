@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..kernels.types import Array
+from ..utils.caching import equal, remembered, store
 from ..utils.checks import some
-from .memory import equal
 from .recording import check_finite
 from .sources import Sources
 
@@ -17,7 +17,7 @@ _BLOCK = 256  # locations at a time, so that temporaries stay in the cache
 _PANEL = 64  # rows of a matrix whose zeros are skipped together
 _MOST_SHARED = 2**28  # bytes
 # The last whitened gain, what it was computed from, and a watch on its forward model.
-_last: list[tuple[Array, tuple[Array, ...], object]] = []
+_last = store(1)
 
 
 def _panels(matrix: Array) -> list[tuple[slice, slice]]:
@@ -108,15 +108,23 @@ class LeadField:
                 self._check(block)
         return result.T
 
-    def shared(self, whitener: Array, dtype: DTypeLike = float) -> Array:
-        """Return ``through``, read-only, and reuse it while the inputs are equal."""
-        matrix = self._on_rows(whitener)
-        # A random mixture of its whitened rows stands for the forward model. Any change
-        # that is above rounding error in the result changes it too.
-        weights = np.random.default_rng(0).standard_normal(len(matrix)) @ matrix
+    @cached_property
+    def signature(self) -> tuple[Array, ...]:
+        """Small arrays that are equal only for lead fields that are.
+
+        A random mixture of its rows stands for the forward model. Any change that is
+        above rounding error in the gain changes it too.
+        """
         rows = self._fields.reshape(-1, len(self._names))
         with np.errstate(invalid="ignore"):
-            key = matrix, self._turn, rows @ weights.astype(rows.dtype)
+            scales = np.abs(rows[:: 1 + len(rows) // 100]).max(axis=0)
+            weights = np.random.default_rng(0).standard_normal(len(scales))
+            weights /= np.where(scales > 0, scales, 1)
+            return self._mixing, self._turn, rows @ weights.astype(rows.dtype)
+
+    def shared(self, whitener: Array, dtype: DTypeLike = float) -> Array:
+        """Return ``through``, read-only, and reuse it while the inputs are equal."""
+        key = whitener.copy(), *self.signature
         for gain, known, _ in tuple(_last):
             if gain.dtype == dtype and equal(known, key):
                 return gain
@@ -125,7 +133,7 @@ class LeadField:
         gain.flags.writeable = False
         if gain.nbytes <= _MOST_SHARED:
             watch = weakref.ref(self._solution, lambda _: _last.clear())
-            _last[:] = [(gain, key, watch)]
+            _last.append((gain, key, watch))
         return gain
 
     def field_of(self, currents: Array) -> Array:
@@ -151,10 +159,15 @@ class LeadField:
     @cached_property
     def gram(self) -> Array:
         """The channels' covariance under independent sources, up to a factor."""
-        # A few thousand locations are as good as all: neighbours' fields are alike.
-        locations = np.arange(0, len(self._turn), 1 + len(self._turn) // 2500)
-        gram = np.zeros((len(self._mixing),) * 2)
-        for part in np.array_split(locations, 1 + len(locations) // _BLOCK):
-            block = self.at(part)
-            gram += block @ block.T
-        return gram
+        return _gram(*self.signature, lead_field=self)
+
+
+@remembered
+def _gram(mixing: Array, turn: Array, _: Array, *, lead_field: LeadField) -> Array:
+    # A few thousand locations are as good as all: neighbours' fields are alike.
+    locations = np.arange(0, len(turn), 1 + len(turn) // 2500)
+    gram = np.zeros((len(mixing),) * 2)
+    for part in np.array_split(locations, 1 + len(locations) // _BLOCK):
+        block = lead_field.at(part)
+        gram += block @ block.T
+    return gram

@@ -8,9 +8,9 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from ..kernels.types import Array
+from ..utils.caching import remembered
 from ..utils.types import Warn
 from .channels import removed_patterns, row_indices
-from .memory import remembered
 
 _MAG_SCALE = 100.0  # the weight of magnetometers, in MaxFilter and by default in MNE
 # Without 4 of 306 channels the rebuilt filter leaves 1% of error in a typical field,

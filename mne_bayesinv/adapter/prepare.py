@@ -6,12 +6,11 @@ import mne
 import numpy as np
 from mne.utils import logger
 
-from ..kernels.background import fit_components
-from ..kernels.baseline import Origins, baseline_covariance
 from ..kernels.types import Array
 from ..utils.types import Instance, Loose, NoiseCov, Rank
 from .agreement import check_forward_agrees, check_same_measurement, check_units
 from .bad_channels import (
+    Faults,
     check_not_flat,
     noisy_channels,
     quiet_channels,
@@ -20,8 +19,9 @@ from .bad_channels import (
 )
 from .baseline import check_baseline
 from .bipolar import derivation_matrix
-from .channels import common_channels, pick_names
+from .channels import channel_types, common_channels, pick_names
 from .covariance import (
+    NoiseOrigin,
     as_covariance,
     covariance_matrix,
     estimated_whitener,
@@ -31,39 +31,14 @@ from .covariance import (
 from .gain import LeadField
 from .kronecker import trial_noise, with_temporal_noise
 from .maxwell import maxwell_filter
-from .problem import NoiseOrigin, Notices, Problem, noise_components
+from .problem import Notices, Problem
 from .recording import Recording, open_recording, parts_of
 from .sources import Sources, read_sources
 from .subspace import Fields, Subspace, find_subspace
 from .survey import Survey, check_offsets, survey_recording
 
-_LEAST_BASELINE = 5  # samples
-_N_PLACES = 400  # at which the background may be stronger than elsewhere
-
-
-def _estimate_noise(
-    survey: Survey,
-    baseline: slice,
-    reduce: Array,
-    info: mne.Info,
-    lead_field: LeadField,
-) -> tuple[Array, NoiseOrigin, int]:
-    """Return the fitted data's noise in the subspace, its origin and its samples."""
-    shapes = noise_components(reduce, info, lead_field)
-    moment = reduce @ survey.moment @ reduce.T
-    if survey.n_baseline >= _LEAST_BASELINE:
-        quiet = reduce @ survey.baseline_moment @ reduce.T
-        # A simulated baseline may hold nothing but rounding error.
-        if np.trace(quiet) > 1e-10 * np.trace(moment):
-            brain = shapes.pop("brain")
-            places = lead_field.spread(_N_PLACES) @ reduce.T
-            origins = Origins(list(shapes.values()), brain, places, reduce.T)
-            series = reduce @ survey.sample[..., baseline]
-            noise = baseline_covariance(origins, quiet, series, survey.n_trials)
-            return noise, "baseline", survey.n_baseline
-    weights = fit_components(list(shapes.values()), moment)
-    weights[[name == "brain" for name in shapes]] = 0
-    return np.tensordot(weights, list(shapes.values()), 1), "data", survey.n_samples
+# The mean outer product of this many baselines is as good as a given covariance.
+_MANY_TRIALS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +59,7 @@ def _read(
     sources: Sources,
     noise_cov: NoiseCov,
     rank: Rank,
-) -> _Reading | dict[str, str]:
+) -> _Reading | Faults:
     """Read the data on some channels, or return those that must go, and why."""
     cov, notes = as_covariance(noise_cov), list[str]()
     survey = survey_recording(recording, baseline=cov is None)
@@ -99,7 +74,9 @@ def _read(
     if cov is not None:
         live = survey.varies & ~silent_reference(cov, info)
         matrix = covariance_matrix(cov, recording.names, live)
-        if faults := stray_electrodes(matrix, info):
+    if matrix is not None or survey.n_trials >= _MANY_TRIALS:
+        noise = survey.baseline_moment if matrix is None else matrix
+        if faults := stray_electrodes(noise, info):
             return faults
 
     mixing, unknown = derivation_matrix(info, forward)
@@ -165,10 +142,9 @@ def prepare(
         recording, survey = checked, survey_recording(checked, baseline=cov is None)
     origin: NoiseOrigin
     if cov is None or read.whitening is None:
-        noise, origin, n_samples = _estimate_noise(
-            survey, recording.baseline, subspace.reduce, info, lead_field
+        (whitener, colorer), origin, n_samples = estimated_whitener(
+            survey, recording.baseline, subspace, channel_types(info), lead_field
         )
-        whitener, colorer = estimated_whitener(noise, subspace)
     else:
         origin, n_samples = "given", int(cov["nfree"] or 0)
         whitener, colorer = read.whitening

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, Protocol, TypeAlias
+from typing import Protocol
 
 import mne
 import numpy as np
@@ -13,17 +13,18 @@ from ..kernels.operators import Operator
 from ..kernels.types import Array
 from ..utils.checks import warn
 from .channels import channel_types
-from .covariance import make_covariance, whitening_pair, why_scale_differs
+from .covariance import (
+    NoiseOrigin,
+    make_covariance,
+    noise_components,
+    whitening_pair,
+    why_scale_differs,
+)
 from .gain import LeadField
 from .recording import Recording
 from .sources import Sources
 from .subspace import Subspace
 from .survey import Survey
-
-# Where the noise covariance came from. With "data" there was neither a covariance nor
-# a baseline: the whitener only balances the sensor types, and the method has to learn
-# the noise.
-NoiseOrigin: TypeAlias = Literal["given", "baseline", "data"]
 
 _FAR_OFF = 5.0  # a factor on a given noise variance that deserves a warning
 
@@ -148,7 +149,9 @@ class Problem:
 
     def noise_components(self) -> dict[str, Array]:
         """Return whitened shapes of noise: one per sensor type, and "brain"."""
-        return noise_components(self.whitener, self.info, self.lead_field)
+        return noise_components(
+            self.whitener, channel_types(self.info), self.lead_field
+        )
 
     def with_noise(self, covariance: Array | float) -> "Problem":
         """Whiten anew, given the noise in the present whitened coordinates.
@@ -190,23 +193,3 @@ class Problem:
     def warn(self, message: str, category: type[Warning] = BayesInvWarning) -> None:
         """Warn, and keep the text with the fit."""
         self.notices.warn(message, category)
-
-
-def noise_components(
-    coordinates: Array, info: mne.Info, lead_field: LeadField
-) -> dict[str, Array]:
-    """Return white noise on each sensor type, and the field of a uniformly busy brain.
-
-    Each is given in the coordinates (rank, n_channels), with a mean variance of 1.
-    """
-    types = channel_types(info)
-    shapes = {}
-    for kind in np.unique(types):
-        columns = coordinates[:, types == kind]
-        shapes[str(kind)] = columns @ columns.T
-    shapes["brain"] = coordinates @ lead_field.gram @ coordinates.T
-    return {
-        name: shape * (len(shape) / np.trace(shape))
-        for name, shape in shapes.items()
-        if shape.any()
-    }

@@ -9,7 +9,7 @@ from mne.io.constants import FIFF
 
 from ..kernels.types import Array
 from ..utils.checks import check_number, check_option, check_type
-from ..utils.types import Loose
+from ..utils.types import Estimate, Loose, PickOri, Regions
 
 CLASSES = {
     "surface": ("SourceEstimate", "VectorSourceEstimate"),
@@ -66,11 +66,11 @@ class Sources:
         """For each location "lh", "rh", or "" off the cortex."""
         return np.array([_hemisphere(space) for space in self.src])[self.space_index]
 
-    def in_label(self, label: Any) -> Array:
+    def in_label(self, label: Regions) -> Array:
         """Return the sorted locations in a label, a named volume, or a list of them."""
         return np.flatnonzero(self._mask(label))
 
-    def _mask(self, label: Any) -> Array:
+    def _mask(self, label: Regions) -> Array:
         if isinstance(label, mne.BiHemiLabel):
             label = [label.lh, label.rh]
         if isinstance(label, list | tuple):
@@ -110,12 +110,12 @@ class Sources:
         tmin: float = 0.0,
         tstep: float = 1.0,
         locations: Array | slice = slice(None),
-    ) -> Any:
+    ) -> Estimate:
         """Wrap data (n, n_times) or (n, 3, n_times) in the matching MNE class."""
         cls = getattr(mne, CLASSES[self.kind][data.ndim == 3])
         return cls(data, self.vertices(locations), tmin, tstep, subject=self.subject)
 
-    def check_pick_ori(self, pick_ori: Any) -> None:
+    def check_pick_ori(self, pick_ori: PickOri) -> None:
         """Raise unless an estimate on these sources can have that orientation."""
         check_option("pick_ori", pick_ori, (None, "normal", "vector"))
         if pick_ori == "normal" and any(s["type"] == "vol" for s in self.src):
@@ -124,9 +124,7 @@ class Sources:
                 "Use pick_ori='vector'."
             )
 
-    def orient(
-        self, components: Array, locations: Array, pick_ori: str | None
-    ) -> Array:
+    def orient(self, components: Array, locations: Array, pick_ori: PickOri) -> Array:
         """Turn components (n, n_orient, n_times) into what ``pick_ori`` asks for."""
         frames = self.frames[locations]
         if pick_ori == "vector":
@@ -199,7 +197,7 @@ def _loose_by_space(loose: Loose, src: mne.SourceSpaces, fixed: bool) -> Array:
     return chosen
 
 
-def check_forward(forward: Any) -> None:
+def check_forward(forward: mne.Forward) -> None:
     """Raise unless this is a forward model in the head frame, with sources."""
     check_type("forward", forward, mne.Forward, "an mne.Forward")
     if forward["coord_frame"] != FIFF.FIFFV_COORD_HEAD:

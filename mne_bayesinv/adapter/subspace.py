@@ -14,11 +14,11 @@ from ..kernels.subspace import (
     orthonormal_span,
 )
 from ..kernels.types import Array
+from ..utils.caching import remembered
 from ..utils.checks import check_number, check_option
 from ..utils.types import Rank, Warn
 from .channels import SENSOR_TYPES, channel_types, removed_patterns
 from .maxwell import maxwell_record
-from .memory import remembered
 
 _RANK_SAMPLES = 4  # per channel; more add time and no certainty
 
@@ -30,7 +30,6 @@ class Subspace:
     reduce: Array  # (rank, n_channels); zero on all that was removed
     expand: Array  # (n_channels, rank); its right inverse, onto projected data
     modality: Array  # (rank,), "meg" or "eeg"
-    removed: Array  # (n_channels, n), orthonormal patterns of the projectors
 
 
 @dataclass(frozen=True)
@@ -278,4 +277,4 @@ def find_subspace(
     reduce = np.concatenate([part.reduce for part in parts])
     expand = scales[:, None] ** 2 * reduce.T
     modality = np.repeat([part.name for part in parts], [len(part) for part in parts])
-    return Subspace(reduce, expand - removed @ (removed.T @ expand), modality, removed)
+    return Subspace(reduce, expand - removed @ (removed.T @ expand), modality)
