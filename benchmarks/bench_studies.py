@@ -1,77 +1,15 @@
-"""Group fits, and many fits at once."""
+"""Many fits at once."""
 
 import tempfile
-import warnings
 from pathlib import Path
 
 import joblib
 import mne
-import numpy as np
-from scipy.spatial.distance import cdist
 
 import mne_bayesinv as mb
-from mne_bayesinv.metrics import earth_movers_distance
 from mne_bayesinv.simulation import simulate, template_head
 
 from .harness import benchmark, peak_memory, timed
-
-N_SUBJECTS, N_STUDIES = 10, 6
-
-
-def _subjects(head, snr_db, scattered, seed):
-    """Simulate subjects with their own time courses and noise."""
-    rng = np.random.default_rng(seed)
-    places = simulate(head, 3, n_trials=1, random_state=rng).positions
-    grid = head.forward["source_rr"]
-    rings = [np.flatnonzero(abs(gap - 0.0075) <= 0.0025) for gap in cdist(places, grid)]
-    for _ in range(N_SUBJECTS):
-        own = grid[[rng.choice(ring) for ring in rings]] if scattered else places
-        yield simulate(head, own, snr_db=snr_db, n_trials=4, random_state=rng)
-
-
-def _scores(fits, subjects, forward):
-    for fit, one in zip(fits, subjects, strict=True):
-        found = forward["source_rr"][fit.source_variance > 0]
-        if not len(found):
-            yield 100.0, 0.0, 0
-            continue
-        stc = fit.apply(one.evoked)
-        distance = earth_movers_distance(stc, forward, one.positions, one.time_courses)
-        near = cdist(one.positions, found) < 0.02
-        yield 1e3 * distance, near.any(axis=1).mean(), (~near.any(axis=0)).sum()
-
-
-@benchmark
-def group_accuracy():
-    """A group fit against separate fits.
-
-    Ten subjects on the template head (8196 locations), each with three sources and its
-    own time courses and noise; means over six studies. Scattered sources lie 5 to 10 mm
-    from the common places. A source is found if the fit has one within 20 mm, and an
-    empty estimate has an earth mover's distance (EMD) of 100 mm.
-    """
-    for sensors, name, snr_db in (("biosemi64", "EEG", -7), ("neuromag", "MEG", -14)):
-        head = template_head(sensors, "oct6")
-        for scattered in (False, True):
-            scores = {"group": [], "separate": []}
-            for seed in range(N_STUDIES):
-                subjects = list(_subjects(head, snr_db, scattered, seed))
-                data = [(one.evoked, head.forward, one.noise_cov) for one in subjects]
-                with warnings.catch_warnings(action="ignore"):
-                    group = mb.make_group_champagne(*zip(*data, strict=True))
-                    separate = [mb.make_champagne(*job) for job in data]
-                for key, fits in zip(scores, (group, separate), strict=True):
-                    scores[key] += _scores(fits, subjects, head.forward)
-            for key, rows in scores.items():
-                distance, found, false = np.mean(rows, axis=0)
-                yield {
-                    "Data": f"{name}, {snr_db} dB",
-                    "Sources": "scattered" if scattered else "same place",
-                    "Fit": key,
-                    "EMD (mm)": distance,
-                    "Found": f"{found:.0%}",
-                    "False per subject": round(false, 2),
-                }
 
 
 def _write_jobs(folder, count):

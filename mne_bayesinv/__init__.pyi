@@ -23,7 +23,6 @@ from .inverse.fitted import read_inverse as read_inverse
 from .inverse.regions import CredibleRegion as CredibleRegion
 from .methods.champagne.fit import apply_champagne as apply_champagne
 from .methods.champagne.fit import make_champagne as make_champagne
-from .methods.champagne.group import make_group_champagne as make_group_champagne
 from .methods.dipoles import fit_dipole as fit_dipole
 from .methods.dugh.fit import apply_dugh as apply_dugh
 from .methods.dugh.fit import make_dugh as make_dugh
@@ -51,5 +50,8 @@ from .report import add_to_report as add_to_report
 from .stats.clusters import Cluster as Cluster
 from .stats.clusters import GroupContrast as GroupContrast
 from .stats.compare import compare_conditions as compare_conditions
+from .stats.group_fit import make_group_champagne as make_group_champagne
+from .stats.group_sources import GroupFit as GroupFit
+from .stats.group_sources import GroupSource as GroupSource
 
 __version__: str

@@ -69,8 +69,9 @@ def add_to_report(
     report : instance of mne.Report
         The report.
     inverse : instance of BayesianInverse | other result
-        A fit of any method; or a contrast across subjects, a source estimate, a noise
-        model, a dual-state image or a result of :mod:`mne_bayesinv.connectivity`.
+        A fit of any method; or a group fit, a contrast across subjects, a source
+        estimate, a noise model, a dual-state image or a result of
+        :mod:`mne_bayesinv.connectivity`.
     evoked : instance of mne.Evoked | list of mne.Evoked | None
         For a fit, the average or averages whose sources are shown.
     src : instance of mne.SourceSpaces | instance of mne.Forward | None

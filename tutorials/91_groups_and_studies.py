@@ -13,6 +13,7 @@ explains the methods.
 # Ten subjects have two sources each. As in real brains, their places differ by about
 # 10 mm from those of the average subject, and no head is quite like its model. The left
 # source responds more strongly to 20 rare stimuli than to 60 frequent ones.
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 
@@ -75,6 +76,34 @@ contrast.to_data_frame()
 mb.viz.plot_sources(contrast)
 
 # %%
-# A report gets the table, the maps and both conditions' time courses in each cluster.
+# The sources that the subjects share
+# -----------------------------------
+# The test found the source that differs between the conditions. A group fit lists all
+# that the subjects have in common, with the scatter of their places and the share of
+# subjects who show each.
+group = mb.make_group_champagne(evokeds, head.forward, covs)
+print("The sources were put at MNI", head.to_mni(places).round())
+group.to_data_frame()
+
+# %%
+mb.viz.plot_sources(group)
+
+# %%
+# Each subject keeps its own place and time course of each shared source.
+dipoles = group.to_dipoles({name: evokeds[name][0] for name in evokeds})
+figure, axes = plt.subplots(
+    1, len(dipoles), sharey=True, squeeze=False, figsize=(7, 2.5), layout="constrained"
+)
+for number, (ax, subjects) in enumerate(zip(axes[0], dipoles, strict=True), 1):
+    for dipole in (one for one in subjects if one is not None):
+        ax.plot(1e3 * dipole.times, 1e9 * np.abs(dipole.amplitude), linewidth=0.8)
+    ax.set(title=f"Source {number}", xlabel="Time (ms)")
+axes[0, 0].set_ylabel("Magnitude (nAm)")
+
+# %%
+# A report
+# --------
+# It gets the tables, the maps and both conditions' time courses in each cluster.
 report = mne.Report(title="Oddball study")
 mb.add_to_report(report, contrast)
+mb.add_to_report(report, group)

@@ -48,14 +48,15 @@ def _refuse(reason: str) -> ValueError:
     return ValueError(f"The source spaces do not correspond: {reason}. {_ADVICE}")
 
 
-def common_locations(subjects: Sequence[Sources]) -> list[Array]:
+def common_locations(
+    subjects: Sequence[Sources], names: Sequence[str | int] = ()
+) -> list[Array]:
     """Return each subject's locations for the places that all of them have."""
+    labels = [f"subject {name!r}" for name in names or range(len(subjects))]
     layouts = [[space["type"] for space in sources.src] for sources in subjects]
     for number, layout in enumerate(layouts):
         if layout != layouts[0]:
-            raise _refuse(
-                f"forwards[0] has {layouts[0]} and forwards[{number}] {layout}"
-            )
+            raise _refuse(f"{labels[0]} has {layouts[0]} and {labels[number]} {layout}")
     parts: list[list[Array]] = [[] for _ in subjects]
     for index in range(len(layouts[0])):
         keys = _keys([sources.src[index] for sources in subjects])
@@ -67,14 +68,15 @@ def common_locations(subjects: Sequence[Sources]) -> list[Array]:
     sizes = [len(sources) for sources in subjects]
     if len(common[0]) < _LEAST_SHARED * max(sizes):
         raise _refuse(
-            f"they have {min(sizes)} to {max(sizes)} locations, of which "
-            f"{len(common[0])} are common to all"
+            f"they have from {min(sizes)} locations ({labels[np.argmin(sizes)]}) to "
+            f"{max(sizes)} ({labels[np.argmax(sizes)]}), of which {len(common[0])} are "
+            "common to all"
         )
     places = [one.positions[rows] for one, rows in zip(subjects, common, strict=True)]
     for number, other in enumerate(places):
         if (gap := _misfit(places[0], other)) > _FARTHEST:
             raise _refuse(
-                f"like-numbered locations of forwards[0] and forwards[{number}] lie "
+                f"like-numbered locations of {labels[0]} and {labels[number]} lie "
                 f"{1e3 * gap:.0f} mm apart after alignment"
             )
     return common

@@ -2,7 +2,6 @@
 
 import os
 import re
-import socket
 import traceback
 import uuid
 from collections import Counter
@@ -23,7 +22,7 @@ from ..utils.storage import as_path, read_job
 from ..utils.types import PathLike, Verbose
 from .fingerprint import job_digest
 from .inputs import read_input
-from .workers import run_tasks
+from .workers import process_id, run_tasks
 
 Jobs: TypeAlias = Sequence[Sequence[object]] | Mapping[str, Sequence[object]]
 
@@ -82,10 +81,6 @@ class FitResults(Sequence[Any]):
         return f"<FitResults | {len(self)} jobs, failed: {some(self.errors)}>"
 
 
-def _process() -> tuple[str, int]:
-    return socket.gethostname(), os.getpid()
-
-
 def _is_path(item: object) -> bool:
     return isinstance(item, str | os.PathLike)
 
@@ -127,7 +122,7 @@ class _Job:
             if _saved_stamp(self.target) == stamp and digest:
                 return _Outcome(self.target, reused=True, stamp=stamp)
         fit = self.make_fn(*arguments, **self.options)
-        unseen = getattr(fit, "warnings", ()) if _process() != self.caller else ()
+        unseen = getattr(fit, "warnings", ()) if process_id() != self.caller else ()
         if self.target is None:
             return _Outcome(fit, warnings=unseen)
         if not isinstance(fit, BayesianInverse):
@@ -260,7 +255,7 @@ def fit_many(
             options,
             cache_key,
             folder and folder / f"{quote(name, safe=' +')}-bayesinv.h5",
-            _process(),
+            process_id(),
             call_id,
         )
         for name, job in named.items()

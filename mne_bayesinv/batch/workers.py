@@ -1,5 +1,7 @@
 """Running tasks through joblib so that one crash loses no other task."""
 
+import os
+import socket
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from typing import TypeVar
@@ -9,6 +11,11 @@ from joblib import Parallel, delayed, effective_n_jobs
 from ..utils.threads import ONE_THREAD
 
 _Result = TypeVar("_Result")
+
+
+def process_id() -> tuple[str, int]:
+    """Name this process, to tell whether the caller has seen a task's warnings."""
+    return socket.gethostname(), os.getpid()
 
 
 def _run(index: int, task: Callable[[], _Result], alone: bool) -> tuple[int, _Result]:

@@ -101,7 +101,7 @@ def record_settings(
     given = {k: _written(v) for k, v in call.arguments.items() if k not in _NOT_OPTIONS}
     return given | {
         "function": make.__name__,
-        "data": _data(call.args[0]),
+        "data": _data(call.arguments.get("inst")),
         "mne-bayesinv": __version__,
         "mne": mne.__version__,
     }
@@ -160,6 +160,8 @@ def describe(inverse: "BayesianInverse") -> str:
         f"{len(inverse._model.whitener)}) sampled at {inverse.info['sfreq']:.4g} Hz.",
         "EEG was referenced to its average." * ("eeg" in counts),
         _space(inverse),
+        "The subjects' sources were modelled as scattered about common places."
+        * ("group_evidence" in inverse.learned),
     ]
     if settings.get("noise_cov") == "None":
         sentences.append("The noise covariance was estimated from these data.")

@@ -1,7 +1,6 @@
 """From the subjects' fits and two conditions to a tested contrast."""
 
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,18 +10,18 @@ import mne
 import numpy as np
 
 from ..adapter.sources import Sources, sources_of
-from ..batch.inputs import read_input
 from ..batch.study import FitResults
-from ..batch.workers import run_tasks
 from ..inverse.fitted import BayesianInverse, read_inverse
 from ..inverse.spreading import scatter_of
 from ..utils.checks import check_number, check_option, check_type, some, warn
 from ..utils.naming import naming
-from ..utils.progress import progress, with_clock
+from ..utils.progress import with_clock
 from ..utils.storage import as_path
 from ..utils.types import PathLike, Spread, Verbose
 from . import space
 from .clusters import GroupContrast, Permutations, find_clusters
+from .group_sources import GroupFit
+from .study import Name, PerSubject, by_subject, for_each, loaded
 from .subjects import (
     Contrast,
     Measure,
@@ -35,8 +34,6 @@ from .subjects import (
 )
 
 _Fit: TypeAlias = BayesianInverse | PathLike
-_Fits: TypeAlias = FitResults | Sequence[_Fit] | Mapping[str, _Fit]
-_Data: TypeAlias = Sequence[SubjectData] | Mapping[str, SubjectData]
 _FEWEST = 6  # subjects, whose 2^5 patterns of signs allow a p-value below 0.05
 
 
@@ -48,33 +45,17 @@ class _Target:
     subjects_dir: PathLike | None
 
 
-def _portable(item: object) -> object:
-    """Make a path absolute, since a worker may have another current folder."""
-    return as_path(item).absolute() if isinstance(item, str | os.PathLike) else item
-
-
-def _by_subject(fits: _Fits, data: _Data) -> dict[str | int, tuple[object, object]]:
-    """Pair fits with data, by name if both have names and otherwise in order."""
+def _by_subject(
+    fits: FitResults | PerSubject[_Fit], data: PerSubject[SubjectData]
+) -> dict[Name, tuple[object, ...]]:
     if isinstance(fits, FitResults):  # saved fits stay on disk until they are measured
         fits = {name: outcome.fit for name, outcome in fits._outcomes.items()}
-    for name, value in (("fits", fits), ("data", data)):
-        expected = "a list or dict with one item for each subject"
-        check_type(name, value, (list, tuple, Mapping), expected)
-    if isinstance(fits, Mapping) and isinstance(data, Mapping):
-        data = {str(name): item for name, item in data.items()}
-        fits = {str(name): item for name, item in fits.items()}
-        for has, lacks, what in ((fits, data, "data"), (data, fits, "fits")):
-            if missing := [name for name in has if name not in lacks]:
-                raise ValueError(f"{what} has nothing for subject {some(missing)}.")
-        data = [data[name] for name in fits]
-    if len(fits) != len(data):
-        raise ValueError(f"fits has {len(fits)} subjects and data has {len(data)}.")
-    if len(fits) < 2:
-        raise ValueError(f"A contrast needs at least 2 subjects, got {len(fits)}.")
-    names = next((one for one in (fits, data) if isinstance(one, Mapping)), None)
-    items = (one.values() if isinstance(one, Mapping) else one for one in (fits, data))
-    pairs = zip(*(map(_portable, one) for one in items), strict=True)
-    return dict(zip(names or range(len(fits)), pairs, strict=True))  # type: ignore[arg-type]
+    elif isinstance(fits, GroupFit):
+        fits = fits._by_name()
+    subjects = by_subject(fits=fits, data=data)
+    if len(subjects) < 2:
+        raise ValueError(f"A contrast needs at least 2 subjects, got {len(subjects)}.")
+    return subjects
 
 
 def _opened(fit: object) -> BayesianInverse:
@@ -86,45 +67,29 @@ def _opened(fit: object) -> BayesianInverse:
 
 
 def _subject(
-    name: str | int, saved: object, data: object, contrast: Contrast, target: _Target
+    contrast: Contrast, target: _Target, saved: object, data: object
 ) -> Measured:
     """Measure a subject on the common space."""
-    with naming(name):
-        fit = _opened(saved)
-        if fit.units != target.units:
-            raise ValueError(
-                f"its fit is in {fit.units} and the first subject's in {target.units}."
-            )
-        data = read_input(data) if isinstance(data, Path) else data
-        own = measure(fit, pick_conditions(data, contrast), contrast)  # type: ignore[arg-type]
-        maps = space.onto(
-            np.hstack(list(own.maps)),
-            fit._model.sources,
-            target.sources,
-            target.morph,
-            target.subjects_dir,
+    fit = _opened(saved)
+    if fit.units != target.units:
+        raise ValueError(
+            f"its fit is in {fit.units} and the first subject's in {target.units}."
         )
+    own = measure(fit, pick_conditions(loaded(data), contrast), contrast)
+    maps = space.onto(
+        np.hstack(list(own.maps)),
+        fit._model.sources,
+        target.sources,
+        target.morph,
+        target.subjects_dir,
+    )
     return replace(own, maps=np.array(np.hsplit(maps, 2)))
 
 
-def _measure_all(
-    subjects: dict[str | int, tuple[object, object]],
-    contrast: Contrast,
-    target: _Target,
-    n_jobs: int | None,
-) -> list[Measured]:
-    names = list(subjects)
-    tasks = [
-        partial(_subject, name, *subjects[name], contrast, target) for name in names
-    ]
-    ended = run_tasks(tasks, n_jobs)
-    results = dict(progress(ended, description="Measuring", total=len(tasks)))
-    measured: list[Measured] = []
-    for index, name in enumerate(names):
-        if isinstance(results[index], Exception):
-            raise results[index]
-        measured.append(results[index])
-        first, own = measured[0], measured[-1]
+def _check_alike(names: list[Name], measured: list[Measured]) -> None:
+    """Refuse subjects with other samples, and give each warning once."""
+    first = measured[0]
+    for name, own in zip(names, measured, strict=True):
         if not same_times(first.times, own.times, first.sfreq):
             raise ValueError(
                 f"Subject {name!r} has {describe_times(own.times)} in the window, and "
@@ -134,7 +99,6 @@ def _measure_all(
     for doubt in dict.fromkeys(text for one in measured for text in one.doubts):
         who = [n for n, one in zip(names, measured, strict=True) if doubt in one.doubts]
         warn(doubt.format(f"{len(who)} of {len(names)} subjects ({some(who)})"))
-    return measured
 
 
 def _two(conditions: Sequence[str | int]) -> tuple[str | int, str | int]:
@@ -149,8 +113,8 @@ def _two(conditions: Sequence[str | int]) -> tuple[str | int, str | int]:
 @mne.verbose
 @with_clock
 def compare_conditions(
-    fits: _Fits,
-    data: _Data,
+    fits: FitResults | PerSubject[_Fit],
+    data: PerSubject[SubjectData],
     conditions: Sequence[str | int] = (0, 1),
     *,
     tmin: float | None = None,
@@ -175,7 +139,7 @@ def compare_conditions(
 
     Parameters
     ----------
-    fits : instance of FitResults | list | dict
+    fits : instance of FitResults | instance of GroupFit | list | dict
         For each subject a :class:`BayesianInverse` of any method, or its path. It must
         have been fitted to both conditions together.
     data : list | dict
@@ -228,11 +192,8 @@ def compare_conditions(
     if tstep is not None:
         check_number("tstep", tstep, 0, exclusive=True)
     how = Permutations(threshold, n_permutations, np.random.default_rng(random_state))
-    pair, scatter, subjects = (
-        _two(conditions),
-        scatter_of(spread),
-        _by_subject(fits, data),
-    )
+    pair, scatter = _two(conditions), scatter_of(spread)
+    subjects = _by_subject(fits, data)
     name, (saved, _) = next(iter(subjects.items()))
     with naming(name):
         first = _opened(saved)
@@ -242,7 +203,9 @@ def compare_conditions(
     folder = None if subjects_dir is None else as_path(subjects_dir).absolute()
     target = _Target(sources, first.units, src is not None, folder)
 
-    measured = _measure_all(subjects, contrast, target, n_jobs)
+    work = partial(_subject, contrast, target)
+    measured = for_each(work, subjects, n_jobs, "Measuring")
+    _check_alike(list(subjects), measured)
     if len(subjects) < _FEWEST:
         warn(f"With fewer than {_FEWEST} subjects no p-value can be below 0.05.")
     values = np.array([one.maps for one in measured])

@@ -1,7 +1,8 @@
-"""Maps that belong to no single fit: a grand average, a t-map, a tested contrast."""
+"""Maps that belong to no single fit: a grand average, a t-map, a group's results."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import mne
 import numpy as np
@@ -10,8 +11,10 @@ from matplotlib.figure import Figure
 from ..adapter.sources import Sources, sources_of
 from ..anatomy.subject import Anatomy, find_anatomy
 from ..inverse.table import source_units
+from ..kernels.scatter import scattered
 from ..kernels.types import Array
 from ..stats.clusters import Cluster, GroupContrast
+from ..stats.group_sources import GroupFit
 from ..utils.types import Estimate, PathLike
 from .cortex import draw_cortex, has_cortex
 from .items import Item
@@ -32,6 +35,7 @@ class Map:
     label: str
     marks: Sequence[Mark] = ()
     note: str = ""
+    signed: bool = False
 
 
 def _extremes(data: Array) -> Array:
@@ -59,12 +63,27 @@ def _on_all_locations(stc: Estimate, sources: Sources) -> Array:
     return values
 
 
+def _group_map(group: GroupFit, subjects_dir: PathLike | None) -> Map:
+    """Return the chance that a further subject has a source at each location."""
+    space, marks = group._space, []
+    chances = np.zeros(len(space))
+    parts = group.sources, group._locations(), group.credible_regions()
+    for one, location, region in zip(*parts, strict=True):
+        spread = scattered(region.probability.data, space.positions, one.scatter)
+        chances += one.share * spread[:, 0]
+        marks.append(Mark(region.source, location, one.share))
+    label, note = "Subjects with a source here (%)", "" if marks else "No shared source"
+    return Map(space, group._anatomy(subjects_dir), 100 * chances, label, marks, note)
+
+
 def map_of(
-    result: Estimate | GroupContrast,
+    result: Estimate | GroupContrast | GroupFit,
     src: mne.SourceSpaces | mne.Forward | None,
     subjects_dir: PathLike | None,
 ) -> Map:
-    """Return what is drawn of an estimate, or of a contrast's significant clusters."""
+    """Return what is drawn of an estimate, a group, or a contrast's clusters."""
+    if isinstance(result, GroupFit):
+        return _group_map(result, subjects_dir)
     if not isinstance(result, GroupContrast):
         if src is None:
             raise TypeError(
@@ -73,7 +92,8 @@ def map_of(
         sources = sources_of(src)
         anatomy = find_anatomy(sources.src, sources.mri_head_t, subjects_dir)
         label = "Value" if len(result.times) == 1 else "Extreme over time"
-        return Map(sources, anatomy, _on_all_locations(result, sources), label)
+        values = _on_all_locations(result, sources)
+        return Map(sources, anatomy, values, label, signed=bool((values < 0).any()))
     clusters, t = result.significant(), result.t_values.data
     first, second = result.conditions
     note = (
@@ -89,12 +109,13 @@ def map_of(
         f"t ({first} \N{MINUS SIGN} {second})",
         [Mark(rank + 1, result._middle(one), 1.0) for rank, one in enumerate(clusters)],
         note,
+        signed=True,
     )
 
 
 def draw(shown: Map, view: str) -> Figure:
     """Draw a map in one of the views of ``plot_sources``."""
-    values, signed = shown.values, bool(shown.note or (shown.values < 0).any())
+    values, signed = shown.values, shown.signed
     if view == "cortex":
         figure = draw_cortex(
             values, shown.sources, shown.anatomy, shown.label, shown.marks, signed
@@ -158,24 +179,67 @@ def _draw_subjects(contrast: GroupContrast, clusters: Sequence[Cluster]) -> Figu
     return finish(figure, False)
 
 
-def _cluster_rows(columns: dict[str, Array]) -> Iterator[dict[str, object]]:
+def _rows(columns: dict[str, Array]) -> Iterator[dict[str, Any]]:
     for values in zip(*columns.values(), strict=True):
-        one = dict(zip(columns, values, strict=True))
-        row = {
-            "Cluster": one["cluster"],
-            "p": f"{one['p_value']:.3g}",
-            "Stronger": one["stronger"],
-            "Peak t": f"{one['peak_t']:.1f}",
-            "Locations": one["n_locations"],
-            "Time (ms)": f"{1e3 * one['tmin']:.0f} to {1e3 * one['tmax']:.0f}",
-        }
-        if np.isfinite(one["mni_x"]):
-            row["MNI (mm)"] = ", ".join(f"{one[f'mni_{axis}']:.0f}" for axis in "xyz")
-        yield row | ({"Atlas label": one["label"]} if one["label"] else {})
+        yield dict(zip(columns, values, strict=True))
+
+
+def _place(one: dict[str, Any]) -> dict[str, object]:
+    """Return the cells that say where a row's place is, as far as that is known."""
+    row: dict[str, object] = {}
+    if np.isfinite(one["mni_x"]):
+        row["MNI (mm)"] = ", ".join(f"{one[f'mni_{axis}']:.0f}" for axis in "xyz")
+    return row | ({"Atlas label": one["label"]} if one["label"] else {})
+
+
+def _cluster_row(one: dict[str, Any]) -> dict[str, object]:
+    return {
+        "Cluster": one["cluster"],
+        "p": f"{one['p_value']:.3g}",
+        "Stronger": one["stronger"],
+        "Peak t": f"{one['peak_t']:.1f}",
+        "Locations": one["n_locations"],
+        "Time (ms)": f"{1e3 * one['tmin']:.0f} to {1e3 * one['tmax']:.0f}",
+        **_place(one),
+    }
+
+
+def _source_row(one: dict[str, Any]) -> dict[str, object]:
+    return {
+        "Source": one["source"],
+        **_place(one),
+        "90% radius (mm)": f"{one['radius_mm']:.0f}",
+        "Scatter (mm)": f"{one['scatter_mm']:.1f}",
+        "Subjects": f"{one['share']:.0%}",
+        "Evidence (nats)": f"{one['evidence']:.0f}",
+    }
+
+
+def _group_items(group: GroupFit, subjects_dir: PathLike | None) -> Iterator[Item]:
+    shown = _group_map(group, subjects_dir)
+    yield Item(
+        f"Sources shared by {len(group)} subjects",
+        list(map(_source_row, _rows(group._columns(shown.anatomy)))) or "None.",
+        "The radius is that of the group's place. The scatter is the standard "
+        "deviation of the subjects' own places about it, along each axis.",
+    )
+    if group.sources:
+        yield from map_items(shown)
+        chances = [
+            {"Subject": name}
+            | {
+                f"Source {number}": f"{one.probabilities[index]:.0%}"
+                for number, one in enumerate(group.sources, 1)
+            }
+            for index, name in enumerate(group.subjects)
+        ]
+        yield Item("Subjects", chances, "The probability that each shows a source.")
 
 
 def report_items(result: object, subjects_dir: PathLike | None) -> Iterator[Item]:
-    """Yield the design, the table and the figures of a contrast."""
+    """Yield the tables and the figures of a group fit or a contrast."""
+    if isinstance(result, GroupFit):
+        yield from _group_items(result, subjects_dir)
     if not isinstance(result, GroupContrast):
         return
     first, second = result.conditions
@@ -192,7 +256,7 @@ def report_items(result: object, subjects_dir: PathLike | None) -> Iterator[Item
     shown, clusters = map_of(result, None, subjects_dir), result.significant()
     yield Item(
         "Clusters",
-        list(_cluster_rows(result._columns(0.05, shown.anatomy)))
+        list(map(_cluster_row, _rows(result._columns(0.05, shown.anatomy))))
         or "None has p ≤ 0.05.",
         "Two-sided cluster permutation test. A p-value is corrected for all locations "
         "and times, and speaks of its cluster as a whole, not of the borders.",

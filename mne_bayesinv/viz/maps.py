@@ -13,6 +13,7 @@ from ..inverse.fitted import BayesianInverse
 from ..inverse.table import source_units
 from ..kernels.types import Array
 from ..stats.clusters import GroupContrast
+from ..stats.group_sources import GroupFit
 from ..utils.checks import check_option
 from ..utils.types import Estimate, PathLike
 from . import groups
@@ -26,7 +27,7 @@ from .style import WIDTH, finish, subplots
 
 
 def plot_sources(
-    inverse: BayesianInverse | GroupContrast | Estimate,
+    inverse: BayesianInverse | GroupContrast | GroupFit | Estimate,
     evoked: Averages | None = None,
     *,
     src: mne.SourceSpaces | mne.Forward | None = None,
@@ -46,9 +47,9 @@ def plot_sources(
 
     Parameters
     ----------
-    inverse : BayesianInverse | GroupContrast | source estimate
-        A fit, a contrast across subjects, or an estimate such as a grand average or a
-        t-map, on any kind of source space.
+    inverse : BayesianInverse | GroupContrast | GroupFit | source estimate
+        A fit, a contrast across subjects, a group fit, or an estimate such as a grand
+        average or a t-map, on any kind of source space.
     evoked : instance of mne.Evoked | list of mne.Evoked | None
         For a fit, the data. Several averages are pooled.
     src : instance of mne.SourceSpaces | instance of mne.Forward | None
@@ -77,12 +78,12 @@ def plot_sources(
     figure : instance of matplotlib.figure.Figure
         The figure.
     """
-    is_map = isinstance(inverse, GroupContrast | Estimate)
+    is_map = isinstance(inverse, GroupContrast | GroupFit | Estimate)
     views = ("auto", "glass", "head", "cortex", "slices")
     check_option("view", view, views[: 3 if times is not None else 4 if is_map else 5])
     if times is not None and (is_map or isinstance(evoked, list | tuple)):
         raise ValueError("times goes only with a fit and one average.")
-    if isinstance(inverse, GroupContrast | Estimate):
+    if isinstance(inverse, GroupContrast | GroupFit | Estimate):
         shown = groups.map_of(inverse, src, subjects_dir)
         _check_view(view, shown.anatomy)
         return finish(groups.draw(shown, view), show)

@@ -1,5 +1,8 @@
+import pickle
 import shutil
+from functools import cache
 
+import joblib
 import mne
 import numpy as np
 import pytest
@@ -12,6 +15,74 @@ def _active(fit):
     return list(np.flatnonzero(fit.source_variance))
 
 
+@cache
+def _study():
+    """All eight subjects have one source, and the first five have a second."""
+    cases = {
+        f"<sub-{seed}>": synthetic.case(
+            ch_type="eeg", n_sources=1 + (seed < 5), amplitude=2e-7, seed=seed
+        )
+        for seed in range(8)
+    }
+    evokeds = {name: case.evoked for name, case in cases.items()}
+    covs = {name: case.noise_cov for name, case in reversed(cases.items())}
+    group = mb.make_group_champagne(evokeds, synthetic.forward(), covs)
+    return group, evokeds, list(cases.values())
+
+
+def test_the_group_says_who_shows_each_source_and_where():
+    group, evokeds, cases = _study()
+    assert repr(group) == "<GroupFit | 8 subjects, 2 shared sources>"
+    first, second = group.sources
+    assert (first.share, second.share) == pytest.approx((1, 5 / 8), abs=0.06)
+    assert list(second.numbers > 0) == [True] * 5 + [False] * 3
+    assert np.isnan(second.positions[5:]).all()
+    for index, (source, region, dipoles) in enumerate(
+        zip(
+            group.sources,
+            group.credible_regions(),
+            group.to_dipoles(evokeds),
+            strict=True,
+        )
+    ):
+        place, truth = cases[0].positions[index], cases[0].moments[index]
+        assert region.contains(place)
+        np.testing.assert_allclose(source.position, place, atol=0.005)
+        np.testing.assert_allclose(source.positions[0], place, atol=0.005)
+        moments = dipoles[0].ori.T * dipoles[0].amplitude
+        assert np.linalg.norm(moments - truth) < 0.4 * np.linalg.norm(truth)
+        assert [one is None for one in dipoles] == list(source.numbers == 0)
+        assert group[0].group_evidence[cases[0].locations[index]] == source.evidence
+    table, head = group.to_data_frame(), synthetic.head()
+    mni = head.to_mni([first.position, second.position])
+    np.testing.assert_allclose(table[["mni_x", "mni_y", "mni_z"]], mni, atol=0.1)
+    assert "scattered about common places" in group[0].describe()
+
+
+def test_a_group_is_a_list_that_can_be_pickled_and_tested():
+    group, evokeds, _ = _study()
+    copy = pickle.loads(pickle.dumps(group))
+    assert isinstance(copy, list)
+    assert copy.sources[0].share == group.sources[0].share
+    data = {name: [one, one.copy()] for name, one in reversed(evokeds.items())}
+    for _, second in data.values():
+        second.data *= 0.5
+    contrast = mb.compare_conditions(copy, data, n_permutations=128)
+    assert contrast.subjects == group.subjects == list(evokeds)
+    assert contrast.significant()[0].peak_t > 0
+
+
+def test_the_figure_and_the_report():
+    group, _, _ = _study()
+    figure = mb.viz.plot_sources(group, view="head")
+    assert [text.get_text() for text in figure.axes[0].texts] == ["1", "2"]
+    report = mne.Report()
+    mb.add_to_report(report, group)
+    (html,) = report.html
+    assert "Sources shared by 8 subjects" in html
+    assert "&lt;sub-7&gt;" in html
+
+
 @pytest.mark.filterwarnings("ignore:No source")
 def test_a_group_finds_what_few_subjects_do_alone():
     cases = [synthetic.case(amplitude=3.8e-9, n_sources=1, seed=s) for s in range(8)]
@@ -21,9 +92,39 @@ def test_a_group_finds_what_few_subjects_do_alone():
     assert sum(bool(_active(fit)) for fit in alone) <= 2
     fits = mb.make_group_champagne(evokeds, forward, covs)
     shared = list(cases[0].locations)
-    assert all(list(np.flatnonzero(fit.group_evidence)) == shared for fit in fits)
-    total = sum(fit.source_evidence for fit in fits)
-    np.testing.assert_allclose(fits[0].group_evidence, total)
+    assert sum(list(np.flatnonzero(fit.group_evidence)) == shared for fit in fits) >= 6
+
+
+def test_noise_gives_no_shared_source():
+    cases = [synthetic.case(ch_type="eeg", n_sources=0, seed=s) for s in range(8)]
+    with pytest.warns(mb.BayesInvWarning, match="No source"):
+        group = mb.make_group_champagne(
+            [c.evoked for c in cases], cases[0].forward, [c.noise_cov for c in cases]
+        )
+    assert group.to_data_frame().empty
+    assert not any(map(_active, group))
+    figure = mb.viz.plot_sources(group, view="head")
+    assert figure.get_suptitle() == "No shared source"
+
+
+def test_workers_read_files_and_send_their_work_back(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    group, evokeds, cases = _study()
+    paths = [tmp_path / f"{index}-ave.fif" for index in range(len(cases))]
+    for path, evoked in zip(paths, evokeds.values(), strict=True):
+        evoked.save(path)
+    cases[0].forward.save(forward := tmp_path / "a-fwd.fif")
+    covs = [case.noise_cov for case in cases]
+    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    with (
+        distributed.LocalCluster(2, 1, local_directory=tmp_path, **local) as cluster,
+        distributed.Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        again = mb.make_group_champagne(paths, forward, covs)
+    for ours, theirs in zip(group.sources, again.sources, strict=True):
+        np.testing.assert_allclose(theirs.positions, ours.positions, atol=1e-4)
 
 
 def test_subjects_keep_their_own_sensors_noise_and_amplitudes(tmp_path):
@@ -41,7 +142,7 @@ def test_subjects_keep_their_own_sensors_noise_and_amplitudes(tmp_path):
     )
     assert fits[0].noise_scale == pytest.approx(3, rel=0.1)
     for fit, case in zip(fits, cases, strict=True):
-        assert _active(fit) == sorted(case.locations)
+        assert list(np.flatnonzero(fit.group_evidence)) == sorted(case.locations)
         moments = fit.apply(case.evoked, pick_ori="vector").data[case.locations]
         assert np.linalg.norm(moments - case.moments) < 0.3 * np.linalg.norm(moments)
     fits[1].save(tmp_path / "a.h5")
@@ -64,7 +165,7 @@ def _restricted(forward, keep):
     return mne.forward.restrict_forward_to_label(forward, labels)
 
 
-def test_locations_that_one_subject_lacks_are_left_out():
+def test_subjects_may_lack_some_locations():
     case = synthetic.case()
     forwards = [case.forward, _restricted(case.forward, slice(2, None))]
     fits = mb.make_group_champagne([case.evoked] * 2, forwards, case.noise_cov)
@@ -106,8 +207,8 @@ def test_other_source_spaces_are_refused(kind):
         other = _restricted(case.forward, slice(None, None, 2))
     else:
         other = synthetic.forward(kind)
-    with pytest.raises(ValueError, match=r"do not correspond.*morph_source_spaces"):
-        mb.make_group_champagne([case.evoked] * 2, [case.forward, other])
+    with pytest.raises(ValueError, match=r"not correspond.*'b'.*morph_source_spaces"):
+        mb.make_group_champagne([case.evoked] * 2, {"a": case.forward, "b": other})
 
 
 def test_errors_name_the_subject():
@@ -118,6 +219,8 @@ def test_errors_name_the_subject():
         mb.make_group_champagne([case.evoked, broken], case.forward)
     with pytest.raises(ValueError, match="forwards has 1 items and insts has 2"):
         mb.make_group_champagne([case.evoked] * 2, [case.forward])
+    with pytest.raises(ValueError, match="forwards has nothing for subject 'b'"):
+        mb.make_group_champagne({"a": case.evoked, "b": broken}, {"a": case.forward})
     with pytest.raises(TypeError, match="insts must be a list"):
         mb.make_group_champagne(case.evoked, case.forward)
     with pytest.raises(ValueError, match="sparsity must be above 0"):
