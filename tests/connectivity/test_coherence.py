@@ -40,19 +40,25 @@ def joint_spectrum(data):
 
 
 def test_a_delay_has_its_analytic_coherence():
-    data = delayed(400)
+    found = dense(delayed(400), "coherency")[0, 1, 0]
+    assert found == pytest.approx(0.5 + 0.5j, abs=0.03)
+
+
+def test_each_measure_is_its_function_of_the_coherency():
+    data = delayed(5)
+    phi = dense(data, "coherency")[0, 1, 0]
+    corrected = phi.imag / np.sqrt(1 - phi.real**2)
     expected = {
-        "coherency": 0.5 + 0.5j,
-        "magnitude": 0.7071,
-        "imaginary": 0.5,
-        "corrected_imaginary": 0.5774,
-        "mutual_information": np.log(2),
-        "instantaneous_information": -np.log(0.75),
-        "lagged_information": -np.log(2 / 3),
+        "magnitude": abs(phi),
+        "imaginary": phi.imag,
+        "corrected_imaginary": corrected,
+        "mutual_information": -np.log(1 - abs(phi) ** 2),
+        "instantaneous_information": -np.log(1 - phi.real**2),
+        "lagged_information": -np.log(1 - corrected**2),
     }
     for method, value in expected.items():
-        assert dense(data, method)[0, 1, 0] == pytest.approx(value, abs=0.03), method
-    assert dense(data, "residual")[1, 0, 0] == pytest.approx(-0.5774, abs=0.03)
+        assert dense(data, method)[0, 1, 0] == pytest.approx(value), method
+    assert dense(data, "residual")[1, 0, 0] == pytest.approx(-corrected)
 
 
 @given(st.floats(-2, 2), st.floats(-0.4, 0.4))

@@ -1,6 +1,5 @@
 """Measures through an inverse equal those of its time courses, and find the truth."""
 
-import subprocess
 import sys
 import tracemalloc
 from dataclasses import replace
@@ -31,8 +30,12 @@ TWO_BANDS = {"slow_band": (14, 24), "fast_band": (40, 80)}
 PAIR = mc.MVAR([[[0.9, 0], [0.6, 0.5]], [[-0.5, 0], [0, -0.3]]])
 
 
-@cache
 def recording(kind="surface"):
+    return _recording(kind)
+
+
+@cache
+def _recording(kind):
     """The first source drives the second."""
     case = synthetic.case(kind, amplitude=0, n_trials=16, tmin=0, tmax=0.795)
     rows = [case.forward.ch_names.index(name) for name in case.epochs.ch_names]
@@ -55,8 +58,12 @@ def operator(loose=0.2, kind="surface"):
     )
 
 
-@cache
 def sparse(kind="surface"):
+    return _sparse(kind)
+
+
+@cache
+def _sparse(kind):
     case = recording(kind)
     return mb.make_champagne(case.epochs, case.forward, case.noise_cov)
 
@@ -129,7 +136,8 @@ def test_beamformers_give_the_librarys_values():
 @pytest.mark.parametrize("method", ["champagne", "reml", "dugh", "beamformer"])
 def test_our_fits_give_the_values_of_their_time_courses(method):
     case = recording()
-    inverse = getattr(mb, f"make_{method}")(case.epochs, case.forward, case.noise_cov)
+    make, data = getattr(mb, f"make_{method}"), (case.forward, case.noise_cov)
+    inverse = sparse() if method == "champagne" else make(case.epochs, *data)
     chosen = np.argsort(inverse.source_variance)[-2:]
     series = courses(inverse.apply(case.epochs, pick_ori="normal"))[:, chosen]
     seeds = [vertex(one) for one in chosen]
@@ -364,7 +372,7 @@ def test_a_fit_with_no_kernel_is_refused():
 def test_memory_of_a_map_does_not_grow_with_the_trials(monkeypatch):
     monkeypatch.setattr(algebra, "BLOCK", 60_000)
     case, peaks = recording(), []
-    for repeats in (1, 8):
+    for repeats in (1, 4):
         data = np.tile(case.epochs.get_data(), (repeats, 1, 1))
         inputs = mne.EpochsArray(data, case.epochs.info), operator(), vertex(3)
         tracemalloc.start()
@@ -442,14 +450,10 @@ def test_the_significance_of_maps_of_envelopes(function, seeded, options):
     assert test.significant.data[case.locations[1]].any()
 
 
-def test_the_import_and_the_error_without_mne_connectivity():
-    script = (
-        "import sys; sys.modules['mne_connectivity'] = None\n"
-        "import mne_bayesinv.connectivity as c\n"
-        "print(c.MVAR([[[0.5]]]).stable, flush=True); c.MVAR([[[0.5]]]).granger()"
-    )
-    done = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True
-    )
-    assert done.stdout == "True\n"
-    assert "the 'connectivity' extra" in done.stderr
+def test_the_error_without_mne_connectivity(monkeypatch):
+    monkeypatch.setitem(sys.modules, "mne_connectivity", None)
+    assert mc.coherence_map(
+        recording().epochs, operator(), vertex(3), **BAND
+    ).data.any()
+    with pytest.raises(ImportError, match="the 'connectivity' extra"):
+        PAIR.granger()

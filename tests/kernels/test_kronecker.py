@@ -9,7 +9,7 @@ from scipy import linalg, signal, stats
 from sklearn.covariance import EmpiricalCovariance
 
 from mne_bayesinv.exceptions import ConvergenceWarning
-from mne_bayesinv.kernels.kronecker import bases, grouping, moments
+from mne_bayesinv.kernels.kronecker import bases, grouping, moments, spectra
 from mne_bayesinv.kernels.kronecker import shrinkage as temporal
 from mne_bayesinv.kernels.kronecker.fitting import (
     Options,
@@ -282,3 +282,25 @@ def test_least_squares_against_dense(labels, rank):
     assert_allclose(courses.ravel(), best)
     left = data.ravel() - design @ best
     assert_allclose(misfit, left @ precision @ left)
+
+
+def test_the_noise_by_frequency_against_dense():
+    dynamics = model().dynamics
+    cosines = np.cos(np.pi * np.outer(np.arange(T), np.arange(T) + 0.5) / T)
+    cosines /= np.linalg.norm(cosines, axis=1, keepdims=True)
+    own = cosines @ dynamics.covariances[dynamics.labels] @ cosines.T
+    assert_allclose(spectra.mode_variances(dynamics)[0], np.diagonal(own, 0, 1, 2))
+    gains, data = np.arange(T), draw(2)
+    assert_allclose(spectra.with_gains(data, gains), data @ cosines.T * gains @ cosines)
+
+
+def test_gains_pass_a_response_and_are_flat_for_noise_of_any_colour():
+    size, lags = 40, np.abs(np.subtract.outer(*2 * [np.arange(40)]))
+    covariances = np.array([0.9**lags, (-0.5) ** lags])
+    dynamics = Dynamics(np.arange(30) % 2, covariances, np.eye(size), np.eye(size))
+    white = np.random.default_rng(0).standard_normal((20, 30, size))
+    noise = KroneckerNoise(np.eye(30), np.eye(30), dynamics).color(white)
+    assert_allclose(spectra.response_gains(noise, np.eye(30), dynamics), 1)
+    noise += np.cos(np.pi * 20 * (np.arange(size) + 0.5) / size)
+    gains = spectra.response_gains(noise, np.eye(30), dynamics)
+    assert np.flatnonzero(gains > 0.1).tolist() == [19, 20, 21]

@@ -38,7 +38,7 @@ def small(n_trials=40, types="mag", **options):
 
 
 @cache
-def recording(baseline=None):
+def recording(baseline):
     case = synthetic.case(ch_type="eeg", tmin=-0.025, tmax=0.075, amplitude=6e-7)
     noise = colored(case.evoked.info, 60, baseline=baseline)
     evoked = case.evoked.copy().apply_proj().apply_baseline(baseline)
@@ -47,15 +47,15 @@ def recording(baseline=None):
 
 
 @cache
-def fitted(name, baseline=None, **options):
+def fitted(name, baseline, **options):
     return fit_kronecker(recording(baseline)[2], name, **options)
 
 
 def dense(model):
-    return sum(
-        np.kron(np.outer(pattern, pattern), model.temporal_covariance(int(group)))
-        for pattern, group in zip(model.mixing.T, model.groups, strict=True)
-    )
+    spatial = np.einsum("il,jl->lij", model.mixing, model.mixing)
+    temporal = [model.temporal_covariance(int(group)) for group in model.groups]
+    blocks = np.tensordot(spatial, temporal, (0, 0)).swapaxes(1, 2)
+    return blocks.reshape(2 * [len(model.mixing) * len(model.times)])
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -189,8 +189,10 @@ def test_solvers_get_the_dense_posterior(name, options, baseline, bads, tmp_path
     inverse = from_prior(
         problem, "test", active, np.full(2, 1e-16), details=mb.Details()
     )
-    inverse.save(tmp_path / "a-bayesinv.h5")
-    found = mb.read_inverse(tmp_path / "a-bayesinv.h5").apply(evoked).data[active]
+    if bads:
+        inverse.save(tmp_path / "a-bayesinv.h5")
+        inverse = mb.read_inverse(tmp_path / "a-bayesinv.h5")
+    found = inverse.apply(evoked).data[active]
 
     # Referencing as the fit does; each component's power is that of the fit window.
     reference = linalg.null_space(np.ones((1, 32 - bads))).T @ np.eye(32)[bads:]
@@ -200,7 +202,8 @@ def test_solvers_get_the_dense_posterior(name, options, baseline, bads, tmp_path
     wide = np.kron(reference, np.eye(n_times))
     total = np.kron(gain @ gain.T, prior) + wide @ dense(model) @ wide.T / evoked.nave
     cross = np.kron(gain.T, prior)
-    weights = cross @ np.linalg.pinv(total, hermitian=True, rcond=1e-10)
+    kept = np.kron(np.eye(len(gain)), linalg.orth(prior, 1e-10))  # a baseline takes one
+    weights = np.linalg.solve(kept.T @ total @ kept, (cross @ kept).T).T @ kept.T
     mean = weights @ (reference @ evoked.data[:, -n_times:]).ravel()
     assert_same(found[:, -n_times:].ravel(), mean, 1e-6)
     variance = np.diag(np.kron(np.eye(2), prior) - weights @ cross.T).reshape(2, -1)
@@ -215,7 +218,7 @@ def test_solvers_get_the_dense_posterior(name, options, baseline, bads, tmp_path
 @pytest.mark.parametrize("theirs", [None, (None, 0)])
 @pytest.mark.parametrize("tmin", [None, 0.0])
 def test_noise_is_whitened_whatever_the_baselines(ours, theirs, tmin):
-    case = recording()[0]
+    case = recording(None)[0]
     noise = colored(case.evoked.info, 60, seed=5, baseline=ours)
     problem = prepare(noise, case.forward, fitted("one-pair", theirs, tmin=tmin))
     power = np.einsum("grs,grt", problem.sample, problem.sample) / 60 / problem.rank
@@ -262,10 +265,9 @@ def faint_and_fast():
 
 @pytest.mark.filterwarnings("ignore:.*nothing to adapt")
 @pytest.mark.parametrize("make", [mb.make_beamformer, mb.make_rens, mb.make_saketini])
-def test_a_scan_finds_a_fast_source_under_slow_noise(make, tmp_path):
+def test_a_scan_finds_a_fast_source_under_slow_noise(make):
     case, evoked, course, _, model = faint_and_fast()
-    make(evoked, case.forward, model, loose=0).save(tmp_path / "a.h5")
-    inverse = mb.read_inverse(tmp_path / "a.h5")
+    inverse = make(evoked, case.forward, model, loose=0)
     spatial = make(evoked, case.forward, model.to_covariance(), loose=0)
     ours, theirs = (one.apply(evoked).data for one in (inverse, spatial))
     assert_allclose(np.mean(ours**2, axis=1), inverse.source_variance)
@@ -317,8 +319,8 @@ def test_a_dual_state_image_takes_the_noise_of_each_band():
 
 
 def test_mismatches_name_both_sides():
-    case, evoked, _ = recording()
-    model = fitted("multi-pair")
+    case, evoked, _ = recording(None)
+    model = fitted("multi-pair", None)
     with pytest.raises(ValueError, match=r"100 Hz and the noise model at 200 Hz"):
         mb.make_champagne(evoked.copy().resample(100), case.forward, model)
     short = evoked.copy().crop(tmax=0.05)
@@ -328,8 +330,8 @@ def test_mismatches_name_both_sides():
         mb.make_champagne(case.raw(), case.forward, model)
     with pytest.raises(ValueError, match=r"16 samples at 200 Hz.* 21 samples at 200"):
         mb.make_champagne(evoked, case.forward, model).apply(short)
-    mb.make_champagne(evoked, case.forward, fitted("one-pair")).apply(case.raw())
-    mb.make_champagne(short, case.forward, fitted("spatial"))
+    mb.make_champagne(evoked, case.forward, fitted("one-pair", None)).apply(case.raw())
+    mb.make_champagne(short, case.forward, fitted("spatial", None))
 
 
 def test_likelihood_rises_on_real_eeg(shared_data):

@@ -48,6 +48,9 @@ def test_round_trip_and_report(name, tmp_path):
     assert_array_equal(output(read), output(model))
     assert_array_equal(read.to_covariance().data, model.to_covariance().data)
     assert "rank 7" in read._repr_html_()
+    if name in ("factors", "spatial"):  # the report draws the fuller kind of each
+        assert mb.viz.plot_noise_model(read).axes[0].has_data()
+        return
     report = mne.Report()
     mb.add_to_report(report, read)
     assert "What it has learned" in "".join(report.html)

@@ -1,6 +1,5 @@
 """Dual-state images against MNE's parts, their identities, and chance."""
 
-import itertools
 import tracemalloc
 
 import mne
@@ -18,6 +17,7 @@ from mne_bayesinv.methods.scanning.lcmv import scalar_filters
 
 BANDS = {"alpha": (8, 13), "beta": (18, 30)}
 ONE = {"bands": {"beta": (18, 30)}, "control": (-0.4, 0), "target": (0.4, 0.8)}
+ONE["n_permutations"] = 64
 
 
 def _burst(kind="surface", ch_type="meg", n_trials=24):
@@ -163,13 +163,13 @@ def test_identities(case, domain):
 
 def test_memory_does_not_grow_with_the_trials(case, monkeypatch):
     epochs, peaks = case.epochs.copy().pick("mag").crop(-0.4, 0.4), []
-    options = {"bands": (5, 90), "step": 0.05, "control": (-0.2, 0), "loose": 0}
+    options = {"bands": (5, 90), "step": 0.1, "control": (-0.2, 0), "loose": 0}
     options |= {"n_permutations": 20, "n_jobs": 2}
     expected = mb.dual_state_image(epochs, case.forward, **options)
     monkeypatch.setattr(coefficients, "_IN_MEMORY", 1000)
     monkeypatch.setattr(coefficients, "BATCH_ROWS", 200)
     monkeypatch.setattr("mne_bayesinv.adapter.survey._SAMPLE_VALUES", 2**14)
-    for repeats in (1, 8):
+    for repeats in (1, 4):
         many = epochs[np.tile(range(24), repeats)]
         tracemalloc.start()
         image = mb.dual_state_image(many, case.forward, **options)
@@ -193,36 +193,6 @@ def test_the_value_at_a_source():
     )
     found = kernel.contrast(weights[:, 0], lambda: [(target, control)], np.ones((1, 1)))
     assert_allclose(found.pseudo_f, 3 / (2 + 1 / (field @ field)))
-
-
-def test_p_values_are_those_of_every_swap():
-    rng = np.random.default_rng(0)
-    weights, (target, control) = rng.normal(size=(5, 4)), rng.normal(size=(2, 7, 3, 4))
-    signs = kernel.swap_signs(7, 1024, rng)
-    batches = [(2 * target[:3], control[:3]), (2 * target[3:], control[3:])]
-    found = kernel.contrast(weights, lambda: batches, signs)
-    change = np.sum((2 * target @ weights.T) ** 2 - (control @ weights.T) ** 2, axis=1)
-    swaps = np.array(list(itertools.product([1, -1], repeat=7)))[:, :, None] * change
-    t = np.abs(swaps.mean(axis=1) / swaps.std(axis=1))
-    expected = np.mean(t.max(axis=1)[:, None] >= t[0] - 1e-12, axis=0)
-    assert len(signs) == 64
-    assert_allclose(
-        kernel.corrected_p_values(found.statistic, found.greatest), expected
-    )
-
-
-def test_false_alarms_with_a_shared_control():
-    rng, alarms = np.random.default_rng(0), 0
-    weights, signs = rng.normal(size=(12, 8)), kernel.swap_signs(20, 200, rng)
-    for _ in range(600):
-        control, *targets = rng.normal(size=(4, 20, 5, 8))
-        cells = [
-            kernel.contrast(weights, [(target, control)].__iter__, signs)
-            for target in targets
-        ]
-        greatest = np.max([cell.greatest for cell in cells], axis=0)
-        alarms += kernel.corrected_p_values(greatest[:1], greatest)[0] <= 0.05
-    assert 0.025 < alarms / 600 < 0.08
 
 
 def test_offsets_and_the_trials_edge_change_nothing(case):

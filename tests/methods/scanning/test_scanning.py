@@ -17,7 +17,7 @@ SAVED_RENS = Path(__file__).parents[2] / "data" / "rens-per-sample-bayesinv.h5"
 
 @pytest.fixture(scope="module")
 def case():
-    return synthetic.case()
+    return synthetic.case(ch_type=("mag", "eeg"))
 
 
 def _data(case):
@@ -142,7 +142,7 @@ def test_correlated_sources_survive_only_under_champagne():
 
 def test_the_default_passes_the_same_noise_at_every_depth(case):
     inverse = mb.make_beamformer(*_data(case), learn_noise=False)
-    rest = synthetic.case(n_sources=0, tmax=5).evoked
+    rest = synthetic.case(ch_type=("mag", "eeg"), n_sources=0, tmax=5).evoked
     assert_allclose(np.mean(inverse.apply(rest).data ** 2, axis=1), 1, atol=0.2)
 
 
@@ -158,9 +158,9 @@ def test_with_no_source_the_data_choose_the_orientations():
 
 def test_too_few_samples_point_to_the_models(case):
     with pytest.raises(
-        ValueError, match=r"rank of the data, 94.*61.*'champagne', 'vbfa'"
+        ValueError, match=r"rank of the data, 52.*41.*'champagne', 'vbfa'"
     ):
-        mb.make_beamformer(*_data(case), covariance="sample")
+        mb.make_beamformer(*_data(case), covariance="sample", tmax=0.2)
     smooth = case.evoked.copy().resample(1000).filter(None, 30, method="iir")
     with pytest.warns(mb.BayesInvWarning) as caught:
         mb.make_beamformer(smooth, case.forward, case.noise_cov, covariance="sample")
