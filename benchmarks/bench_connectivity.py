@@ -18,7 +18,7 @@ import mne_bayesinv as mb
 from mne_bayesinv import connectivity as mc
 from mne_bayesinv.simulation.sensors import make_info
 
-from .harness import benchmark, peak_memory, shared, timed
+from .harness import benchmark, eeglab_raw, peak_memory, timed
 
 A = mc.MVAR([[[0.9, 0], [0.16, 0.8]], [[-0.5, 0], [-0.2, -0.5]]])
 B = mc.MVAR([[[0.8, 0, 0.4], [0, 0.9, 0], [0, 0.5, 0.5]], np.diag([-0.5, -0.8, -0.2])])
@@ -124,45 +124,6 @@ def map_row(name, test):
         "Far away": f"{np.median(values[far]):.2f}",
         "Significant far away": f"{found[far].mean():.1%}",
     }
-
-
-@benchmark
-def connectivity_analytic():
-    """Directed measures of two known models.
-
-    Model A has the link 1 to 2, and model B the chain 2 to 3 to 1; their innovations
-    are white with unit variance. Each fit has 100 trials of 600 samples and chooses its
-    own order. PDC and DTF are at 0.1 cycles a sample, for unscaled series.
-    """
-    spectral = {"freqs": [0.1], "standardize": False}
-    cases = [
-        ("A", "Granger", lambda m: m.granger(), [(1, 2), (2, 1)]),
-        ("A", "Spectral Granger", lambda m: m.spectral(**spectral), [(1, 2), (2, 1)]),
-        ("A", "Transfer entropy", lambda m: m.granger("transfer_entropy"), [(1, 2)]),
-        ("A", "PDC", lambda m: m.spectral("pdc", **spectral), [(1, 2), (2, 1)]),
-        ("B", "Granger", lambda m: m.granger(), [(2, 1)]),
-        (
-            "B",
-            "Conditional",
-            lambda m: m.granger("conditional"),
-            [(2, 3), (3, 1), (2, 1)],
-        ),
-        ("B", "PDC", lambda m: m.spectral("pdc", **spectral), [(2, 3), (3, 1), (2, 1)]),
-        ("B", "DTF", lambda m: m.spectral("dtf", **spectral), [(2, 3), (3, 1), (2, 1)]),
-    ]
-    models = {}
-    for name, truth in (("A", A), ("B", B)):
-        data = truth.simulate(100, 600)
-        models[name] = {
-            "Analytic": truth,
-            "Least squares": mc.fit_mvar(data),
-            "Sparse Bayes": mc.fit_mvar(data, method="sparse_bayes"),
-        }
-    for name, measure, take, links in cases:
-        values = {key: take(one).get_data("dense") for key, one in models[name].items()}
-        for x, y in links:
-            row = {key: f"{v[x - 1, y - 1].item():.5f}" for key, v in values.items()}
-            yield {"Model": name, "Measure": measure, "Link": f"{x} to {y}", **row}
 
 
 @benchmark
@@ -361,13 +322,8 @@ def connectivity_family_wise_error():
 
 def eeglab():
     """The recording's 80 trials, on the template's electrodes of the same names."""
-    folder = shared("data", "eeglab")
-    raw = mne.io.read_raw_eeglab(folder / "test_raw.set", preload=True)
-    names = np.loadtxt(folder / "test_chans.locs", str, usecols=3)
-    raw.rename_channels(dict(zip(raw.ch_names, names.tolist(), strict=True)))
-    raw.drop_channels(["EOG1", "EOG2"]).rename_channels({"FPz": "Fpz"})
     head = mb.simulation.template_head("biosemi64", "oct5")
-    raw.set_montage(head.info.get_montage()).set_eeg_reference(projection=True)
+    raw = eeglab_raw().set_montage(head.info.get_montage())
     events = mne.events_from_annotations(raw.filter(1, None), {"square": 1})[0]
     return mne.Epochs(raw, events, 1, -1, 1.9, baseline=None, preload=True), head
 
@@ -376,11 +332,11 @@ def eeglab():
 def connectivity_real_eeg():
     """Alpha networks in a real EEG recording.
 
-    EEGLAB's tutorial recording has 30 electrodes at 128 Hz and 80 visual events. It is
-    high-passed at 1 Hz, cut from -1 to 1.9 s, and imaged by eLORETA at 2052 locations
-    of the template head. The seed is the peak of 9 to 11 Hz power. Each test has 199
-    surrogates at a family-wise 5%. Reliability is the correlation between the absolute
-    maps of the odd and the even trials.
+    EEGLAB's tutorial recording, from MNE's testing data set, has 30 electrodes at 128
+    Hz and 80 visual events. It is high-passed at 1 Hz, cut from -1 to 1.9 s, and imaged
+    by eLORETA at 2052 locations of the template head. The seed is the peak of 9 to 11
+    Hz power. Each test has 199 surrogates at a family-wise 5%. Reliability is the
+    correlation between the absolute maps of the odd and the even trials.
     """
     with quiet():
         epochs, head = eeglab()

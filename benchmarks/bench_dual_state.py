@@ -27,7 +27,7 @@ def _find_burst(head, snr_db, domain, seed):
         time_courses=courses,
         tmin=TIMES[0],
         snr_db=snr_db,
-        off_grid=True,
+        head_errors=True,
         random_state=rng,
     )
     image = mb.dual_state_image(
@@ -48,13 +48,14 @@ def _find_burst(head, snr_db, domain, seed):
 def dual_state_burst():
     """A burst of induced power.
 
-    Six recordings a row, of 60 trials with 64 EEG channels. A source off the grid of
-    2052 locations bursts at 11, 20 or 33 Hz, around 400 or 600 ms, with a random phase
-    in each trial. The SNR is that of single trials over all frequencies. The peak is
-    the greatest pseudo-F among four bands and four windows of 400 ms.
+    Six recordings a row, of 60 trials with 64 EEG channels. A source bursts at 11, 20
+    or 33 Hz, around 400 or 600 ms, with a random phase in each trial. Its head has the
+    ordinary errors of ``HeadErrors()``, and the solver has the template with 2052
+    locations. The SNR is that of single trials over all frequencies. The error is the
+    distance to the greatest pseudo-F among four bands and four windows of 400 ms.
     """
     head = mb.simulation.template_head("biosemi64", "oct5", sfreq=SFREQ)
-    for snr_db, domain in itertools.product((-25, -15, -5), ("time", "frequency")):
+    for snr_db, domain in itertools.product((-25, -15), ("time", "frequency")):
         found = np.array([_find_burst(head, snr_db, domain, 50 + n) for n in range(6)])
         counts = zip(
             ("Right band", "Right window", "Significant"), found.sum(0)[1:], strict=True

@@ -1,16 +1,17 @@
 """Factor analysis and Kronecker noise models."""
 
+import warnings
 from functools import cache
 from itertools import product
 
 import mne
 import numpy as np
-from scipy import linalg, signal, stats
+from scipy import linalg, stats
 
 import mne_bayesinv as mb
 from mne_bayesinv.noise import fit_factors, fit_kronecker, fit_partitioned_factors
 
-from .harness import benchmark, peak_memory, shared, timed, yardstick
+from .harness import benchmark, eeglab_raw, peak_memory, timed
 
 KRONECKER = ("spatial", "one-pair", "multi-pair", "generalized")
 
@@ -102,42 +103,6 @@ def factor_denoising():
         yield {"Data": case, "Method": method, "Error": error, "Factors kept": kept}
 
 
-@benchmark
-def factor_count():
-    """Finding the number of factors.
-
-    Three factors with standard normal loadings, in noise of unit variance; 20 draws.
-    The fit is told neither of the lost rank nor of the filter.
-    """
-    low_pass = signal.butter(8, 0.1, output="sos")
-    cases = {
-        "40 channels, 1000 samples": (40, 1000, 0, False),
-        "100 channels, 40 samples": (100, 40, 0, False),
-        "1 of 40 dimensions removed": (40, 1000, 1, False),
-        "3 of 40 dimensions removed": (40, 1000, 3, False),
-        "20 of 40 dimensions removed": (40, 1000, 20, False),
-        "Noise low-passed at a tenth of Nyquist": (40, 1000, 0, True),
-    }
-    for name, (n_channels, n_times, removed, smooth) in cases.items():
-        counts = []
-        for seed in range(20):
-            rng = np.random.default_rng(seed)
-            data = rng.standard_normal((n_channels, n_times + 400))
-            data = signal.sosfiltfilt(low_pass, data) if smooth else data
-            data = data[:, 200:-200] / data[:, 200:-200].std()
-            data += rng.standard_normal((n_channels, 3)) @ rng.standard_normal(
-                (3, n_times)
-            )
-            lost = np.linalg.qr(rng.standard_normal((n_channels, removed)))[0]
-            counts.append(fit_factors(_evoked(data - lost @ lost.T @ data)).n_factors)
-        yield {
-            "Data": name,
-            "Draws with 3 found": counts.count(3),
-            "Fewest": min(counts),
-            "Most": max(counts),
-        }
-
-
 def _three_rhythms(rng, n_channels, n_times):
     """Return a way to draw trials, and their true log-likelihood per value."""
     lag, gains = np.arange(n_times), np.logspace(0, -1.5, n_channels)
@@ -202,21 +167,17 @@ def kronecker_simulated():
 
 @cache
 def _real_eeg():
-    folder = shared("data", "eeglab")
-    raw = mne.io.read_raw_eeglab(folder / "test_raw.set", preload=True)
-    montage = mne.channels.read_custom_montage(folder / "test_chans.locs")
-    raw.rename_channels(dict(zip(raw.ch_names, montage.ch_names, strict=True)))
-    raw.drop_channels([name for name in raw.ch_names if "EOG" in name])
-    return raw.set_montage(montage).filter(1, 40).set_eeg_reference(projection=True)
+    return eeglab_raw().filter(1, 40)
 
 
 @benchmark
 def kronecker_eeg():
     """Held-out likelihood of real EEG.
 
-    EEGLAB's tutorial recording: 30 channels, filtered from 1 to 40 Hz, in 80 epochs
-    from -0.2 to 0.6 s. Each model is fitted to one half of the recording and scored on
-    the other, in both directions. Entries are nats per value above the spatial model.
+    EEGLAB's tutorial recording, from MNE's testing data set: 30 channels, filtered from
+    1 to 40 Hz, in 80 epochs from -0.2 to 0.6 s. Each model is fitted to one half of the
+    recording and scored on the other, in both directions. Entries are the
+    log-likelihood per data value, less that of the spatial model.
     """
     raw = _real_eeg()
     events, ids = mne.events_from_annotations(raw)
@@ -241,119 +202,126 @@ def kronecker_eeg():
     yield from rows.values()
 
 
-def _planted(rng, background, sphere, n_sources, band, cov):
-    """Add off-grid bursts to an average, at 0 dB after spatial whitening."""
-    places, axes = rng.standard_normal((2, n_sources, 3))
-    places[:, 2] = np.abs(places[:, 2])
-    places *= (
-        rng.uniform(0.04, 0.07, (n_sources, 1)) / linalg.norm(places, axis=1)[:, None]
-    )
-    places += sphere["r0"]
-    axes /= linalg.norm(axes, axis=1)[:, None]
-    ones = np.ones(n_sources)
-    dipoles = mne.Dipole(np.arange(n_sources), places, ones, axes, ones)
-    gain = mne.make_forward_dipole(dipoles, sphere, background.info)[0]["sol"]["data"]
-    times = background.times
-    lag = times - rng.uniform(0.14, 0.26, (n_sources, 1))
-    phase = (
-        2
-        * np.pi
-        * (rng.uniform(*band, (n_sources, 1)) * lag + rng.random((n_sources, 1)))
-    )
-    courses = stats.zscore(np.exp(-0.5 * (lag / 0.04) ** 2) * np.cos(phase), axis=1)
-    courses -= courses[:, :1]
-    white = mne.cov.compute_whitener(cov, background.info, pca=True)[0] @ gain @ courses
-    courses /= np.sqrt(background.nave * np.mean(white[:, times >= 0] ** 2))
-    evoked = background.copy()
-    evoked.data += (gain - gain.mean(axis=0)) @ courses
-    return evoked, places, courses
-
-
 def _mean_and_error(millimetres):
-    return f"{np.mean(millimetres):.1f} ± {stats.sem(millimetres):.1f}"
+    return f"{np.mean(millimetres):.0f} ± {stats.sem(millimetres):.0f}"
+
+
+def _with_burst(background, field, whitener, band, rng):
+    """Add a burst with a tenth of the background's power, after spatial whitening."""
+    lag = background.times - rng.uniform(0.14, 0.26)
+    phase = 2 * np.pi * (rng.uniform(*band) * lag + rng.random())
+    burst = np.outer(
+        field - field.mean(), np.exp(-0.5 * (lag / 0.04) ** 2) * np.cos(phase)
+    )
+    power = background.nave * np.mean((whitener @ burst)[:, background.times >= 0] ** 2)
+    evoked = background.copy()
+    evoked.data += burst * np.sqrt(0.1 / power)
+    return evoked
+
+
+def _bursts_in_real_eeg():
+    """Return the forward model, epochs of noise, and averages with their source."""
+    head = mb.simulation.template_head("biosemi64", "oct4", sfreq=128.0)
+    raw = _real_eeg().copy().set_montage(head.info.get_montage())
+    events = mne.make_fixed_length_events(raw, start=1, duration=0.61)
+    epochs = mne.Epochs(raw, events, None, -0.2, 0.4, preload=True)
+    rows = [head.info.ch_names.index(name) for name in epochs.ch_names]
+    rng = np.random.default_rng(1)
+    order = rng.permutation(len(epochs))
+    noise, cases = epochs[np.sort(order[:100])], {"Slow": [], "Fast": []}
+    cov = mne.compute_covariance(noise)
+    whitener = mne.cov.compute_whitener(cov, epochs.info, pca=True)[0]
+    for seed in range(10, 14):
+        sim = mb.simulation.simulate(
+            head, 8, n_trials=1, noise="white", head_errors=True, random_state=seed
+        )
+        for field, place in zip(sim.gain[rows].T, sim.positions, strict=True):
+            background = epochs[np.sort(rng.choice(order[100:], 20, False))].average()
+            for pace, band in (("Slow", (4, 12)), ("Fast", (15, 30))):
+                evoked = _with_burst(background, field, whitener, band, rng)
+                cases[pace].append((evoked, place))
+    return head.forward, noise, cases
+
+
+def _peak(apply):
+    def locate(evoked, forward, model):
+        power = np.sum(apply(evoked, forward, model).crop(0).data ** 2, axis=1)
+        return forward["source_rr"][power.argmax()] if power.any() else np.nan
+
+    return locate
 
 
 @benchmark
 def noise_localization():
-    """Sources in real background EEG.
+    """A weak source in real background EEG.
 
-    The same recording is cut into epochs from -0.2 to 0.4 s. Each model is fitted to
-    100 of them. Bursts of 4 to 12 Hz (slow) or 15 to 30 Hz (fast) are added, at 0 dB,
-    to averages of 20 others, off the 8 mm grid of a spherical head. Entries are mean ±
-    standard error in mm, over 48 cases: the distance for one dipole, and for Champagne
-    the earth mover's distance with two sources (100 mm for an empty estimate).
+    The same recording is cut into epochs from -0.2 to 0.4 s, and each noise model is
+    fitted to 100 of them. One burst of 4 to 12 Hz (slow) or 15 to 30 Hz (fast) is added
+    to an average of 20 others, at -10 dB after spatial whitening. Its field comes from
+    a head with the ordinary errors of ``HeadErrors()``; the solvers have the template
+    with 516 cortical locations. Each entry is for 32 sources: the number placed within
+    20 mm, and in brackets the median distance in mm from the source to the estimate's
+    peak. An empty estimate counts as infinitely far.
     """
-    raw = _real_eeg()
-    events = mne.make_fixed_length_events(raw, start=1, duration=0.61)
-    epochs = mne.Epochs(raw, events, None, -0.2, 0.4, preload=True)
-    sphere = mne.make_sphere_model((0.0, 0.0, 0.0), 0.095)
-    src = mne.setup_volume_source_space(sphere=sphere, pos=8.0, exclude=5.0)
-    forward = mne.make_forward_solution(raw.info, None, src, sphere)
-    errors = {}
-    for seed in range(4):
-        rng = np.random.default_rng(seed)
-        order = rng.permutation(len(epochs))
-        train = epochs[np.sort(order[:100])]
-        cov = mne.compute_covariance(train, method="shrunk")
-        models = {"MNE's shrunk covariance": cov, "Factors": fit_factors(train)}
-        models |= {name.capitalize(): fit_kronecker(train, name) for name in KRONECKER}
-        for picks in order[100:340].reshape(12, 20):
-            background = epochs[np.sort(picks)].average()
-            for pace, band in (("slow", (4, 12)), ("fast", (15, 30))):
-                one, place, _ = _planted(rng, background, sphere, 1, band, cov)
-                two, *truth = _planted(rng, background, sphere, 2, band, cov)
-                for name, model in models.items():
-                    row = errors.setdefault(name, {})
-                    gap = linalg.norm(mb.fit_dipole(one, forward, model).pos[0] - place)
-                    row.setdefault(f"Dipole, {pace}", []).append(1e3 * gap)
-                    stc = mb.apply_champagne(two, forward, model)
-                    gap = 0.1
-                    if stc.data.any():
-                        gap = mb.metrics.earth_movers_distance(stc, forward, *truth)
-                    row.setdefault(f"Champagne, {pace}", []).append(1e3 * gap)
-    for name, row in errors.items():
-        yield {"Noise model": name, **{k: _mean_and_error(row[k]) for k in sorted(row)}}
+    forward, noise, cases = _bursts_in_real_eeg()
+    models = {
+        name.capitalize(): fit_kronecker(noise, name)
+        for name in ("spatial", "one-pair", "generalized")
+    }
+    methods = {
+        "Beamformer": _peak(mb.apply_beamformer),
+        "RENS": _peak(mb.apply_rens),
+        "Saketini": _peak(mb.apply_saketini),
+        "Champagne": _peak(mb.apply_champagne),
+        "Dugh": _peak(mb.apply_dugh),
+        "Dipole fit": lambda *data: mb.fit_dipole(*data).pos[0],
+    }
+    for (pace, batch), (method, locate) in product(cases.items(), methods.items()):
+        row = {"Burst": pace, "Method": method}
+        for name, model in models.items():
+            with warnings.catch_warnings(action="ignore", category=mb.BayesInvWarning):
+                gaps = [locate(one, forward, model) - place for one, place in batch]
+            gaps = np.nan_to_num(
+                1e3 * np.linalg.norm(gaps, axis=1), nan=np.inf, posinf=np.inf
+            )
+            median = f"{np.median(gaps):.0f}".replace("inf", "empty")
+            row[name] = f"{np.sum(gaps < 20)} ({median})"
+        yield row
 
 
 @benchmark
 def factor_baseline():
     """Champagne when the only noise is a short baseline.
 
-    Three sources at 0 dB under the sample recording's spatial noise, with 200 ms of
-    baseline in the average. The interference is five random patterns, with ten times
-    the noise's power in all. Entries are the earth mover's distance in mm, mean ±
-    standard error over 12 cases.
+    Three sources at 0 dB in simulated brain noise, with 200 ms of baseline in the
+    average. The data come from a head with the ordinary errors of ``HeadErrors()``, and
+    the solver has the template with 2052 cortical locations. Entries are the earth
+    mover's distance in mm, as mean ± standard error over 12 cases; an empty estimate
+    counts as 100 mm.
     """
-    cases = yardstick()
-    forward = cases.forward("oct5")
-    for kind, size in product(("eeg", "meg"), (0, 10)):
-        errors = {}
-        for seed in range(200, 212):
-            case, rng = cases.simulate(seed, 3, 0.0, kind), np.random.default_rng(seed)
-            evoked = case.evoked
-            spread = np.sqrt(size / 5 * np.diag(case.noise_cov.data) / evoked.nave)
-            patterns = spread[:, None] * rng.standard_normal((len(spread), 5))
-            courses = rng.standard_normal((5, 900))
-            courses = mne.filter.filter_data(courses, cases.SFREQ, None, 40)
-            courses = stats.zscore(courses[:, : len(evoked.times)], axis=1)
-            whitener, _, colorer = mne.cov.compute_whitener(
-                case.noise_cov, evoked.info, pca=True, return_colorer=True
+    for kind, sensors in (("EEG", "biosemi64"), ("MEG", "ctf151")):
+        head, errors = mb.simulation.template_head(sensors, "oct5"), {}
+        for seed in range(12):
+            sim = mb.simulation.simulate(
+                head, 3, snr_db=0, n_trials=4, head_errors=True, random_state=seed
             )
-            evoked.data += colorer @ whitener @ patterns @ courses  # projected
+            evoked, truth = sim.evoked, (sim.positions, sim.time_courses)
             quiet = evoked.get_data(tmax=0)[None] * np.sqrt(evoked.nave)
-            quiet = mne.EpochsArray(quiet, evoked.info)
             noises = {
                 "No covariance": None,
                 "Factors": fit_factors(evoked, tmax=0),
                 "MNE's Ledoit-Wolf": mne.compute_covariance(
-                    quiet, method="ledoit_wolf", rank="info", on_few_samples="ignore"
+                    mne.EpochsArray(quiet, evoked.info),
+                    method="ledoit_wolf",
+                    rank="info",
+                    on_few_samples="ignore",
                 ),
             }
             for name, noise in noises.items():
-                stc = mb.apply_champagne(evoked, forward, noise)
-                errors.setdefault(name, []).append(cases.emd_mm(stc, forward, case))
-        name = kind.upper() + (", interference" if size else "")
-        yield {"Data": name, **{k: _mean_and_error(v) for k, v in errors.items()}}
+                stc = mb.apply_champagne(evoked, head.forward, noise)
+                gap = mb.metrics.earth_movers_distance(stc, head.forward, *truth)
+                errors.setdefault(name, []).append(1e3 * min(gap, 0.1))
+        yield {"Data": kind, **{k: _mean_and_error(v) for k, v in errors.items()}}
 
 
 @benchmark

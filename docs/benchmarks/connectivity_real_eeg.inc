@@ -3,11 +3,11 @@
 Alpha networks in a real EEG recording
 ~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~
 
-EEGLAB's tutorial recording has 30 electrodes at 128 Hz and 80 visual events. It is
-high-passed at 1 Hz, cut from -1 to 1.9 s, and imaged by eLORETA at 2052 locations
-of the template head. The seed is the peak of 9 to 11 Hz power. Each test has 199
-surrogates at a family-wise 5%. Reliability is the correlation between the absolute
-maps of the odd and the even trials.
+EEGLAB's tutorial recording, from MNE's testing data set, has 30 electrodes at 128
+Hz and 80 visual events. It is high-passed at 1 Hz, cut from -1 to 1.9 s, and imaged
+by eLORETA at 2052 locations of the template head. The seed is the peak of 9 to 11
+Hz power. Each test has 199 surrogates at a family-wise 5%. Reliability is the
+correlation between the absolute maps of the odd and the even trials.
 Command: ``python -m benchmarks connectivity_real_eeg``.
 
 ======================  ========  ===================  ===========  ===========

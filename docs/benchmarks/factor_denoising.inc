@@ -17,9 +17,9 @@ Noise 1                      BFA, 3 factors offered    0.114   3
 Noise 1                      BFA, 20 factors offered   0.216   20
 Noise 1                      VBFA, 20 factors offered  0.113   3
 Noise 0.1, interference 0.5  None                      0.507   \-
-Noise 0.1, interference 0.5  Partitioned               0.0975  3.2
+Noise 0.1, interference 0.5  Partitioned               0.0962  3.2
 Noise 0.1, interference 0.5  Wiener                    0.0861  \-
 Noise 0.1, interference 2    None                      1.99    \-
-Noise 0.1, interference 2    Partitioned               0.27    3
+Noise 0.1, interference 2    Partitioned               0.267   3
 Noise 0.1, interference 2    Wiener                    0.171   \-
 ===========================  ========================  ======  ============

@@ -22,7 +22,7 @@ from ..kernels.types import Array
 from ..utils.types import NoiseCov
 from .channels import row_indices
 from .problem import Problem, TemporalNoise
-from .recording import Recording, baseline_samples, parts_of
+from .recording import Recording, baseline_samples, open_recording, parts_of
 
 
 @dataclass(frozen=True)
@@ -144,6 +144,16 @@ def in_response_band(problem: Problem) -> Problem:
     return replace(
         spatial.with_noise(passed), temporal=temporal, noise_scale=problem.noise_scale
     )
+
+
+def with_model_window(recording: Recording, noise_cov: NoiseCov) -> Recording:
+    """Start a default window at 0 s, if a Kronecker model is as long as that one."""
+    model = trial_noise(noise_cov)
+    if model is None or recording.spans is not None or recording.bounds[1] < 0:
+        return recording
+    late = open_recording(recording.inst, recording.names, 0.0, recording.bounds[1])
+    length = len(model.noise.dynamics.synthesis)
+    return late if len(late.times[late.window]) == length else recording
 
 
 def _covered(model: TrialNoise, recording: Recording) -> slice:

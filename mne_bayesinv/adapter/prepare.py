@@ -29,7 +29,7 @@ from .covariance import (
     silent_reference,
 )
 from .gain import LeadField
-from .kronecker import trial_noise, with_temporal_noise
+from .kronecker import trial_noise, with_model_window, with_temporal_noise
 from .maxwell import maxwell_filter
 from .problem import Notices, Problem
 from .recording import Recording, open_recording, parts_of
@@ -121,6 +121,8 @@ def prepare(
         sides = "the first Evoked", "a later one"
         check_same_measurement(info, other, sides, notices.warn)
     recording = open_recording(inst, info["ch_names"], tmin, tmax)
+    if tmin is None:
+        recording = with_model_window(recording, noise_cov)
     while isinstance(
         read := _read(info, recording, forward, sources, noise_cov, rank), dict
     ):
