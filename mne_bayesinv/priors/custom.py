@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..adapter.sources import Sources
-from ..kernels.reml.covariances import Coherent, Explicit, Independent, coherent_axes
+from ..kernels.reml.covariances import Coherent, Covariance, Explicit, Independent, coherent_axes
 from ..kernels.types import Array
 from .base import Prior
 
@@ -47,19 +47,35 @@ class Custom(Prior):
         super().__post_init__()
         object.__setattr__(self, "matrix", _checked(self.matrix))
 
-    def _covariance(
-        self, sources: Sources, fields: Array | None = None
-    ) -> Independent | Coherent | Explicit:
+    def _covariance(self, sources: Sources, fields: Array) -> Covariance:
+        return _lay_out(self._matrix_for(sources), self._is_square, sources.frames)
+
+    def _on_support(self, sources: Sources) -> tuple[Array, Covariance]:
+        """Return the locations that have any variance, and the covariance of those."""
+        matrix, square = self._matrix_for(sources), self._is_square
+        inside = np.unique(matrix.nonzero()[0])
+        part = matrix[inside][:, inside] if square else matrix[inside]
+        return inside, _lay_out(part, square, sources.frames[inside])
+
+    @property
+    def _is_square(self) -> bool:
+        shape = np.shape(self.matrix)
+        return shape[1:] == shape[:1]
+
+    def _matrix_for(self, sources: Sources) -> Array:
         matrix: Array = self.matrix  # type: ignore[assignment]
         if matrix.shape[0] != len(sources):
             raise ValueError(
                 f"The matrix of a Custom prior needs a row for each of the "
                 f"{len(sources)} locations of forward, got the shape {matrix.shape}."
             )
-        if matrix.ndim == 1:
-            return Independent(matrix)
-        kind = Explicit if matrix.shape[1] == len(sources) else Coherent
-        return kind(matrix, coherent_axes(sources.frames))
+        return matrix
+
+
+def _lay_out(matrix: Array, square: bool, frames: Array) -> Covariance:
+    if matrix.ndim == 1:
+        return Independent(matrix)
+    return (Explicit if square else Coherent)(matrix, coherent_axes(frames))
 
 
 def _checked(given: ArrayLike | sparse.sparray) -> Array | sparse.csr_array:

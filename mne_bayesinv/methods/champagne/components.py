@@ -1,4 +1,4 @@
-"""What shares one variance: a location, a label, or a patch of cortex."""
+"""What shares one variance: a location, a label, a patch, or a user's covariance."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +13,10 @@ from ...anatomy.geometry import gaussian_kernel, spread_centres
 from ...kernels.sparse.dictionary import Dictionary
 from ...kernels.sparse.steps import matrix_power
 from ...kernels.types import Array
+from ...kernels.posterior import as_blocks
+from ...kernels.reml.covariances import Coherent
+from ...kernels.reml.model import Term
+from ...priors.custom import Custom
 
 # Patches of one width that overlap at a location: their centres lie two thirds of a
 # width apart.
@@ -67,6 +71,29 @@ class Points:
         return np.array([block])
 
 
+def _leading(gram: Array, exact: bool) -> tuple[Array, Array]:
+    """Return the eigenvalues that are more than rounding error, and their vectors."""
+    powers, axes = np.linalg.eigh(gram)
+    kept = powers >= (1e-13 if exact else 1e-6) * powers[-1]
+    return powers[kept], axes[:, kept]
+
+
+def _root(covariance: Array, exact: bool) -> Array:
+    powers, axes = _leading(covariance, exact)
+    return axes * np.sqrt(powers)
+
+
+def _fewest(gain: Array, exact: bool) -> Array:
+    """Return the fewest columns that give the sensors the same covariance as these."""
+    if gain.shape[1] > len(gain):
+        return _root(gain @ gain.T, exact)
+    return gain @ _leading(gain.T @ gain, exact)[1]
+
+
+def _joined(blocks: list[Array]) -> Dictionary:
+    return Dictionary(np.hstack(blocks), np.array([one.shape[1] for one in blocks]))
+
+
 class Labels:
     """Independent sources that have one variance within each label."""
 
@@ -80,16 +107,8 @@ class Labels:
         self.positions = np.array([sources.positions[m].mean(0) for m in self._members])
 
     def dictionary(self, problem: Problem, exact: bool) -> Dictionary:
-        """Replace each label's gain by the fewest columns of the same covariance."""
-        blocks = []
-        for members in self._members:
-            gain = problem.gain_at(members)
-            wide = gain.shape[1] > len(gain)
-            powers, axes = np.linalg.eigh(gain @ gain.T if wide else gain.T @ gain)
-            kept = powers >= (1e-13 if exact else 1e-6) * powers[-1]
-            axes = axes[:, kept]
-            blocks.append(axes * np.sqrt(powers[kept]) if wide else gain @ axes)
-        return Dictionary(np.hstack(blocks), np.array([b.shape[1] for b in blocks]))
+        """See ``Components``."""
+        return _joined([_fewest(problem.gain_at(one), exact) for one in self._members])
 
     def on_locations(
         self, problem: Problem, active: Array, prior: Array
@@ -103,6 +122,50 @@ class Labels:
     def members(self, block: int) -> Array:
         """See ``Components``."""
         return self._members[block]
+
+
+class Covariances:
+    """The user's own covariances between locations, each with one factor."""
+
+    def __init__(self, sources: Sources, priors: Sequence[Custom]) -> None:
+        self._parts = [prior._on_support(sources) for prior in priors]
+        self.positions = np.array([sources.positions[m].mean(0) for m, _ in self._parts])
+
+    def _term(self, problem: Problem, block: int) -> Term:
+        members, covariance = self._parts[block]
+        return Term(covariance, as_blocks(problem.gain_at(members), problem.n_orient))
+
+    def dictionary(self, problem: Problem, exact: bool) -> Dictionary:
+        """See ``Components``."""
+        blocks = []
+        for block in range(len(self._parts)):
+            term = self._term(problem, block)
+            if isinstance(term.covariance, Coherent):
+                rows = term.covariance.gather(term.fields).reshape(-1, problem.rank)
+                blocks.append(_fewest(rows.T, exact))
+            else:
+                blocks.append(_root(term.at_sensors, exact))
+        return _joined(blocks)
+
+    def on_locations(
+        self, problem: Problem, active: Array, prior: Array
+    ) -> SourcePrior:
+        """Add up the weighted covariances."""
+        if not len(active):
+            return SourcePrior(active, np.empty(0))
+        locations = np.unique(np.concatenate([self.members(one) for one in active]))
+        variances = np.zeros(len(locations))
+        cross = np.zeros((len(locations), problem.n_orient, problem.rank))
+        for block, factor in zip(active, prior, strict=True):
+            term = self._term(problem, block)
+            rows = np.searchsorted(locations, self.members(block))
+            variances[rows] += factor * term.covariance.blocks(1).ravel()
+            cross[rows] += factor * term.covariance.times(term.fields)
+        return SourcePrior(locations, variances, cross)
+
+    def members(self, block: int) -> Array:
+        """See ``Components``."""
+        return self._parts[block][0]
 
 
 def _centres(sources: Sources, width: float) -> Array:
