@@ -21,10 +21,10 @@ from ..utils.storage.source_spaces import with_interpolators
 from ..utils.types import Estimate, PathLike, PickOri, Regions, Spread, Verbose
 from . import applying, description, files, paragraph, table
 from .details import Details, Shortcuts, as_dict
+from .evoked_power import evoked_power
 from .findings import Averages, find
 from .focal import net_moments, sources_of
 from .model import Model
-from .power import evoked_power
 from .regions import CredibleRegion
 from .spreading import placing, scatter_of
 

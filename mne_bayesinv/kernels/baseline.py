@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from .background import fit_components
-from .sparse.model import moment_factor
+from .sparse.low_rank import moment_factor
 from .subspace import descending_eigh
 from .types import Array
 

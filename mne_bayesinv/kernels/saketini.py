@@ -10,8 +10,8 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from .factors.analyses import fit_vbfa, identifiable_factors, most_factors
 from .factors.engine import Stopping, iterate, variational_start
-from .factors.methods import fit_vbfa, identifiable_factors, most_factors
 from .lead_fields import LeadFields, multiply
 from .types import Array
 

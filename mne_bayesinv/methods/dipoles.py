@@ -10,7 +10,7 @@ from ..adapter.kronecker import WindowNoise
 from ..adapter.prepare import prepare
 from ..adapter.problem import Problem
 from ..adapter.sources import check_forward
-from ..kernels import dipoles as kernel
+from ..kernels import dipole_search as kernel
 from ..kernels.kronecker.least_squares import LeastSquares
 from ..kernels.posterior import as_blocks
 from ..kernels.types import Array

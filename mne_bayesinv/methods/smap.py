@@ -15,10 +15,10 @@ from ..inverse.building import from_prior
 from ..inverse.details import SmapDetails
 from ..inverse.fitted import BayesianInverse
 from ..kernels import smap
-from ..kernels.reml import model
 from ..kernels.reml.covariances import Independent
 from ..kernels.reml.likelihood import thin_root
 from ..kernels.reml.minimum_norm import sensitivity
+from ..kernels.reml.mixture import Noise, weigh
 from ..kernels.spectrum import effective_count
 from ..kernels.types import Array
 from ..utils.checks import (
@@ -202,9 +202,9 @@ def _minimum_norm(problem: Problem, depth: float) -> Array:
     """Return the sources' covariance at the sensors under ReML's minimum norm."""
     prior = Independent(sensitivity(fields_of(problem)) ** (-2 * depth))
     terms = make_terms(problem, {"sources": prior})
-    noise = model.Noise({"noise": np.eye(problem.rank)}, {"noise": 1.0})
+    noise = Noise({"noise": np.eye(problem.rank)}, {"noise": 1.0})
     data = problem.second_moment, count_independent(problem)
-    return model.weigh(terms, noise, *data).signal
+    return weigh(terms, noise, *data).signal
 
 
 def _orientations(fields: Array, signal: Array, factor: Array) -> Array:

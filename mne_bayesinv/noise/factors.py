@@ -11,7 +11,7 @@ from mne.utils import logger, verbose
 from ..adapter.channels import channel_types
 from ..adapter.recording import Instance, parts_of
 from ..exceptions import ConvergenceWarning
-from ..kernels.factors import methods
+from ..kernels.factors import analyses
 from ..kernels.factors.engine import FactorFit, Stopping
 from ..kernels.sparse.noise import correlation_time
 from ..kernels.types import Array
@@ -42,7 +42,7 @@ def _coordinates(data: NoiseData) -> tuple[Array, Array]:
     norms = np.linalg.norm(reduce, axis=0)
     scales = np.array([norms[types == kind].max() or 1.0 for kind in types])
     scaled = reduce / scales
-    basis = methods.channel_basis(np.linalg.qr(scaled.T)[0])
+    basis = analyses.channel_basis(np.linalg.qr(scaled.T)[0])
     return basis.T * scales, data.subspace.expand @ scaled @ basis
 
 
@@ -53,7 +53,7 @@ def _period(data: NoiseData, reduce: Array) -> _Period:
         sample -= sample.mean(axis=(0, 2), keepdims=True)
     band = band_share(data.info)
     strongest = min(20, len(reduce) // 2, int(band * sample[:, 0].size / 4))
-    weak = methods.without_strongest(sample, strongest)
+    weak = analyses.without_strongest(sample, strongest)
     # At long lags the autocorrelation is all sampling error, so cut long trials up.
     pieces = max(int(band * weak.shape[2] / _PIECE), 1)
     size = weak.shape[2] // pieces
@@ -79,7 +79,7 @@ def _ceiling(n_factors: int | None, period: _Period, what: str) -> int | None:
     """Return the factors to start a variational fit from, or None to find them."""
     instead = "use mne.make_ad_hoc_cov, which needs no data"
     _check_samples(period, _FEWEST, what, instead)
-    limit = methods.identifiable_factors(period.moment, period.n_effective)
+    limit = analyses.identifiable_factors(period.moment, period.n_effective)
     return n_factors and min(n_factors, limit)
 
 
@@ -98,7 +98,7 @@ def _fit_bfa(
             f"{len(period.moment)}. Lower it, or {instead}."
         )
     _check_samples(period, n_factors + 2, f"BFA with {n_factors} factors", instead)
-    return methods.fit_bfa(period.moment, period.n_effective, n_factors, **stopping)
+    return analyses.fit_bfa(period.moment, period.n_effective, n_factors, **stopping)
 
 
 def _model(
@@ -115,14 +115,14 @@ def _model(
             "The factor analysis did not converge. Raise max_iter.", ConvergenceWarning
         )
     reduce, expand = maps
-    signal = methods.signal_covariance(fit, period.n_effective)
-    noise = methods.noise_covariance(fit.state) + (0 if method == "pfa" else signal)
+    signal = analyses.signal_covariance(fit, period.n_effective)
+    noise = analyses.noise_covariance(fit.state) + (0 if method == "pfa" else signal)
     model = FactorModel(
         method=method,
         info=info,
         rank=len(reduce),
         # Found for the channels as they are, so that the EEG keeps its reference.
-        mixing=methods.loadings(fit, period.cross, interference),
+        mixing=analyses.loadings(fit, period.cross, interference),
         interference=interference,
         sensor_variance=expand**2 @ (1 / fit.state.precision),
         n_samples=period.n_samples,
@@ -198,7 +198,9 @@ def fit_factors(
             fit = _fit_bfa(period, n_factors, **stopping)
         else:
             count = _ceiling(n_factors, period, "Factor analysis")
-            fit = methods.fit_vbfa(period.moment, period.n_effective, count, **stopping)
+            fit = analyses.fit_vbfa(
+                period.moment, period.n_effective, count, **stopping
+            )
     none = period.cross[:, :0]
     return _model(method, info, maps, period, fit, none, bool(fit.converged))
 
@@ -286,13 +288,13 @@ def fit_partitioned_factors(
     n_factors = _ceiling(n_factors, during, "The window from tmin to tmax")
     with progress(description="Factor analysis") as bar:
         stopping = Stopping(max_iter=max_iter, tol=tol, tick=bar.update)
-        first = methods.fit_vbfa(
+        first = analyses.fit_vbfa(
             before.moment, before.n_effective, n_interference, **stopping
         )
         known = first.state.mixing, first.state.precision
-        fit = methods.fit_pfa(
+        fit = analyses.fit_pfa(
             during.moment, during.n_effective, *known, n_factors, **stopping
         )
-    interference = methods.loadings(first, before.cross, before.cross[:, :0])
+    interference = analyses.loadings(first, before.cross, before.cross[:, :0])
     converged = bool(first.converged and fit.converged)
     return _model("pfa", info, maps, during, fit, interference, converged)

@@ -8,8 +8,8 @@ import mne
 import numpy as np
 
 from ..adapter.recording import read_trials, time_window
+from ..inverse.evoked_power import check_linear, evoked_power
 from ..inverse.fitted import BayesianInverse
-from ..inverse.power import check_linear, evoked_power
 from ..inverse.spreading import placing
 from ..kernels.contrasts import amplitudes_along_mean, bin_means
 from ..kernels.types import Array

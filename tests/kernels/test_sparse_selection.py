@@ -8,7 +8,7 @@ from scipy import signal
 from scipy.spatial.distance import cdist
 
 from mne_bayesinv.kernels.sparse.dictionary import Dictionary
-from mne_bayesinv.kernels.sparse.model import thin_factor
+from mne_bayesinv.kernels.sparse.low_rank import thin_factor
 from mne_bayesinv.kernels.sparse.noise import (
     channel_noise,
     correlation_time,

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from ..types import Array
-from .algebra import add_identity, diagonal_of, invert, power, sandwich
 from .descent import descend
+from .matrices import add_identity, diagonal_of, invert, power, sandwich
 from .toeplitz import fourier_diagonal, toeplitz_from_spectrum
 
 Form = Literal["thin", "full", "diagonal"]

@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from ..types import Array
-from .algebra import diagonal_of, diagonalize, gram, invert, multiply, sandwich
 from .descent import Descent, descend
 from .forms import TemporalCov, floored_log, gaussian_terms, shrink
+from .matrices import diagonal_of, diagonalize, gram, invert, multiply, sandwich
 
 
 @dataclass(frozen=True)

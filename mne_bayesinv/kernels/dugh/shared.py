@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..sparse.model import inverse_root
+from ..sparse.low_rank import inverse_root
 from ..types import Array
-from .algebra import gram, invert, multiply, power
+from .cosines import count_pass_band, from_modes, to_modes
 from .forms import Form, TemporalCov, fit_temporal, gaussian_terms, shrink
-from .modes import count_pass_band, from_modes, to_modes
+from .matrices import gram, invert, multiply, power
 
 _LONGEST_THIN = 256  # samples; a step on a dense covariance is cubic in them
 _OVERSAMPLED = 0.5  # the share of the modes in the pass band, at most

@@ -9,8 +9,8 @@ from scipy import ndimage
 from ..operators import Operator
 from ..posterior import as_blocks
 from ..types import Array
-from .algebra import diagonal_of, diagonalize, multiply
-from .modes import from_modes, mode_frequencies, mode_variances, to_modes
+from .cosines import from_modes, mode_frequencies, mode_variances, to_modes
+from .matrices import diagonal_of, diagonalize, multiply
 
 _SAME_RATE = 1e-6  # relative; files hold the rate in single precision
 

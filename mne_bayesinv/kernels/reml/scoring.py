@@ -7,7 +7,7 @@ from scipy import linalg, optimize
 
 from ..types import Array
 from .likelihood import Components, Point, thin_root
-from .separate import SeparatePoint
+from .two_correlations import SeparatePoint
 
 #: Mean and variance of the Gaussian hyperprior on each log weight.
 HYPERPRIOR = (-32.0, 256.0)

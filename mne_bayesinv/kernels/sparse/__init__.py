@@ -1,1 +1,1 @@
-"""Sparse Bayesian learning: the plain optimum, and sources that earn their evidence."""
+"""Sparse Bayesian learning: the variances of dictionary blocks, by the evidence."""

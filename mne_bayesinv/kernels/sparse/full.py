@@ -1,4 +1,4 @@
-"""The plain optimum when every block has a full covariance of its own.
+"""The maximum of the evidence when every block has a full covariance of its own.
 
 Covariances are held as square roots R, with Gamma = R^T R on blocks of unit norm.
 """
@@ -8,11 +8,11 @@ from scipy.optimize import minimize
 
 from ..types import Array
 from .dictionary import Dictionary
-from .model import Model, gram
-from .plain import distinct_violators
+from .low_rank import Model, gram
 from .result import SparseFit, Tick, no_tick
 from .rules import Rule, chunks
 from .steps import full_step, matrix_power
+from .working_set import distinct_violators
 
 _BATCH = 20  # blocks that enter the working set together
 
@@ -127,7 +127,7 @@ def fit_full(
     tol: float = 1e-3,
     tick: Tick = no_tick,
 ) -> SparseFit:
-    """Minimise the cost over full covariances; the arguments are as in ``fit_plain``.
+    """Minimise the cost over full covariances; see ``fit_working_set``.
 
     A ``rule`` ("em" or "convex") gives the start. It cannot turn a covariance that has
     lost rank, so exact block steps always finish the fit.

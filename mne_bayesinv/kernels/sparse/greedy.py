@@ -4,7 +4,7 @@ import numpy as np
 
 from ..types import Array
 from .dictionary import Dictionary
-from .model import Model
+from .low_rank import Model
 from .result import Tick, no_tick
 from .steps import scalar_step
 

@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 
 from ..types import Array
 from .dictionary import Blocks, squared_norms
-from .model import inverse_root, triangular
+from .low_rank import inverse_root, triangular
 
 _HESSIAN_ENTRIES = 2**20  # held at once, for blocks as wide as an atlas region
 

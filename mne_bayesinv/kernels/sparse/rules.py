@@ -7,7 +7,7 @@ import numpy as np
 
 from ..types import Array
 from .dictionary import Dictionary
-from .model import Model, triangular
+from .low_rank import Model, triangular
 from .newton import violation
 from .result import SparseFit, Tick, no_tick
 
@@ -55,7 +55,7 @@ def fit_by_rule(
     tol: float = 1e-3,
     tick: Tick = no_tick,
 ) -> SparseFit:
-    """Minimise the cost by one of the rules; the arguments are as in ``fit_plain``.
+    """Minimise the cost by one of the rules; see ``fit_working_set``.
 
     The rules never reach zero, so a shrinking variance counts as zero once it takes
     up less than ``tol`` degrees of freedom. A zero in ``start`` stays.

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..types import Array
 from .dictionary import Blocks, Dictionary
-from .model import Model
+from .low_rank import Model
 from .noise import correlation_time
 from .steps import dipole_step, rotating_step, scalar_step
 

@@ -7,15 +7,15 @@ import numpy as np
 
 from ..types import Array
 from .dictionary import Dictionary
-from .plain import fit_plain
 from .result import SparseFit
 from .support import Observation, Support
+from .working_set import fit_working_set
 
 
 def fit_variances(
     searched: Support,
     data: Observation,
-    minimise: Callable[..., SparseFit] = fit_plain,
+    minimise: Callable[..., SparseFit] = fit_working_set,
 ) -> tuple[Support, Array, SparseFit]:
     """Fit variances and noise to some data, holding the sources' fields.
 

@@ -127,7 +127,7 @@ def choose(
         noise, patterns = _explain_with_noise(noise, settings)
         return Choice(noise, settings, patterns)
     if isinstance(learn, str) or (learn and is_guess(noise.problem)):
-        # The plain optimum would absorb the noise, so its shape is learned beside
+        # The unpenalised fit would absorb noise, so its shape is learned beside
         # sources that have earned their place.
         default = Settings(learn_noise=learn, head_error=settings.head_error)
         noise = _explain_with_noise(noise, default)[0]

@@ -52,7 +52,7 @@ def _check_shape(
         )
     if source_cov == "dipole" and not sparsity:
         raise ValueError(
-            "source_cov='dipole' needs a sparsity above 0. For the plain optimum with "
+            "source_cov='dipole' needs a sparsity above 0. For published Champagne with "
             "learned orientations, use source_cov='full'."
         )
     if source_cov == "full" and update == "mackay":
@@ -179,7 +179,7 @@ def make_champagne(
     sparsity : "auto" | float
         ``"auto"``, the same as 1, keeps a source only if it adds more evidence than
         the best of all locations would add to noise. A number multiplies that
-        threshold, and 0 gives the plain maximum of the evidence.
+        threshold, and 0 gives the unpenalised maximum of the evidence.
     learn_noise : bool | "type" | "channel"
         True measures the level of the noise in the baseline, or without one in the
         parts of the window that hold no response. It also completes a covariance that

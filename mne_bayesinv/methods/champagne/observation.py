@@ -10,7 +10,7 @@ from ...adapter.problem import Problem
 from ...kernels.background import fit_components
 from ...kernels.posterior import as_blocks
 from ...kernels.sparse.dictionary import Dictionary
-from ...kernels.sparse.model import moment_factor, thin_factor, without_weak_modes
+from ...kernels.sparse.low_rank import moment_factor, thin_factor, without_weak_modes
 from ...kernels.sparse.noise import (
     channel_noise,
     correlation_time,

@@ -10,7 +10,7 @@ from ...kernels.focal.fields import Fields
 from ...kernels.focal.modes import Modes, Window, by_field_power, without_interference
 from ...kernels.focal.scan import Candidates
 from ...kernels.focal.search import Search
-from ...kernels.sparse.model import moment_factor, thin_factor
+from ...kernels.sparse.low_rank import moment_factor, thin_factor
 from ...kernels.spectrum import cosine_modes, whitening
 from ...kernels.types import Array
 from .head import Head, error_shape, sensor_scales

@@ -9,10 +9,10 @@ from ...adapter.problem import Problem
 from ...kernels.posterior import as_blocks
 from ...kernels.sparse.dictionary import Dictionary
 from ...kernels.sparse.full import fit_full
-from ...kernels.sparse.model import Model, moment_factor, thin_factor
-from ...kernels.sparse.plain import fit_plain
+from ...kernels.sparse.low_rank import Model, moment_factor, thin_factor
 from ...kernels.sparse.result import SparseFit
 from ...kernels.sparse.rules import fit_by_rule
+from ...kernels.sparse.working_set import fit_working_set
 from ...kernels.types import Array
 from .components import Components
 from .noise import Measured
@@ -96,7 +96,7 @@ def _minimise(
     settings: Settings,
     start: Array | None = None,
 ) -> SparseFit:
-    """Find the plain optimum, by the rule and with the blocks that were asked for."""
+    """Maximise the evidence, by the rule and with the blocks that were asked for."""
     rule = None if settings.update == "working_set" else settings.update
     max_iter, tol, tick = settings.max_iter, settings.tol, settings.tick
     if settings.source_cov != "isotropic" and dictionary.width > 1:
@@ -105,7 +105,7 @@ def _minimise(
             dictionary, factor, rule=rule, max_iter=max_iter, tol=tol, tick=tick
         )
     if rule is None:
-        return fit_plain(
+        return fit_working_set(
             dictionary, factor, start=start, max_iter=max_iter, tol=tol, tick=tick
         )
     return fit_by_rule(dictionary, factor, rule, max_iter=max_iter, tol=tol, tick=tick)

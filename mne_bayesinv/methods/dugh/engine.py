@@ -179,7 +179,7 @@ def fit_separate(
     first, weights = _refined(start.sparse, start, tol, max_iter)
     if choice.patterns is not None:
         return first
-    # The plain optimum has other locations under the weights of the new model.
+    # Without a threshold, the weights of the new model choose other locations.
     fit = choice.fit(
         _weighted(choice.noise.problem, start.design, weights), start.sparse
     )

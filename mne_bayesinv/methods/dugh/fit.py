@@ -11,8 +11,8 @@ from ...adapter.problem import Problem
 from ...inverse.building import posterior_under_noise
 from ...inverse.details import DughDetails
 from ...inverse.fitted import BayesianInverse
+from ...kernels.dugh.cosines import from_modes, mode_frequencies, mode_variances
 from ...kernels.dugh.forms import Form, TemporalCov
-from ...kernels.dugh.modes import from_modes, mode_frequencies, mode_variances
 from ...kernels.dugh.wiener import Window, wiener_posterior
 from ...kernels.types import Array
 from ...utils.checks import check_option, check_stopping
@@ -151,7 +151,7 @@ def make_dugh(
         if the window has over 256 samples or the pass band at most half of its modes.
     sparsity : "auto" | float
         As in :func:`make_champagne`: a factor on the evidence that a source must add.
-        ``"auto"`` is 1, and 0 gives the plain maximum of the evidence.
+        ``"auto"`` is 1, and 0 gives the unpenalised maximum of the evidence.
     learn_noise : bool | "type" | "channel"
         What to learn of the noise across sensors, as in :func:`make_champagne`: its
         scale (True), nothing (False), or a variance for each sensor type or channel.

@@ -13,7 +13,7 @@ from ...inverse.fitted import BayesianInverse
 from ...inverse.model import Model
 from ...kernels.reml.energy import band_contrast, leading_pattern
 from ...kernels.reml.likelihood import thin_root
-from ...kernels.reml.model import output_moments
+from ...kernels.reml.mixture import output_moments
 from ...kernels.reml.subspaces import SubspaceFilter, in_subspace
 from ...kernels.types import Array
 from ...utils.checks import check_number, check_type

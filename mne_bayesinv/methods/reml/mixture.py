@@ -14,7 +14,7 @@ from ...kernels.dugh.wiener import WienerPosterior, Window, wiener_posterior
 from ...kernels.operators import Operator, SpatialFilter
 from ...kernels.reml.likelihood import thin_root
 from ...kernels.reml.minimum_norm import sloreta_weights
-from ...kernels.reml.model import Mixture, SourcePrior, output_moments, source_prior
+from ...kernels.reml.mixture import Mixture, SourcePrior, output_moments, source_prior
 from ...kernels.reml.subspaces import SubspaceFilter, in_subspace
 from ...kernels.types import Array
 from .comparison import fingerprint

@@ -12,12 +12,12 @@ from scipy import linalg
 
 from ...adapter.covariance import whitening_pair
 from ...adapter.problem import Problem
-from ...kernels.dugh.algebra import diagonalize
-from ...kernels.dugh.modes import mode_variances, to_modes
+from ...kernels.dugh.cosines import mode_variances, to_modes
+from ...kernels.dugh.matrices import diagonalize
 from ...kernels.reml import subspaces
-from ...kernels.reml.model import Noise
+from ...kernels.reml.mixture import Noise
 from ...kernels.reml.scoring import Modes
-from ...kernels.reml.separate import source_ratios
+from ...kernels.reml.two_correlations import source_ratios
 from ...kernels.spectrum import effective_count
 from ...kernels.types import Array
 from ...utils.checks import check_number, some

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...adapter.covariance import covariance_matrix
 from ...adapter.problem import Problem
-from ...kernels.reml.model import Noise, weigh
+from ...kernels.reml.mixture import Noise, weigh
 from ...kernels.spectrum import spectrum_of_baseline
 from ...kernels.types import Array
 from ...utils.checks import check_option, check_type, some

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from ...adapter.problem import Problem
 from ...anatomy.geometry import spread_centres
 from ...kernels.reml.covariances import Independent
-from ...kernels.reml.model import Mixture, Noise
+from ...kernels.reml.mixture import Mixture, Noise
 from ...kernels.reml.scoring import Stopping
 from ...priors import Location, Patches
 from ...priors.base import Prior

@@ -12,7 +12,7 @@ from ...adapter.sources import Sources
 from ...exceptions import ConvergenceWarning
 from ...kernels.reml.energy import band_contrast, trial_moments
 from ...kernels.reml.likelihood import thin_root
-from ...kernels.reml.model import Mixture, output_moments, source_prior
+from ...kernels.reml.mixture import Mixture, output_moments, source_prior
 from ...kernels.reml.scoring import Stopping
 from ...kernels.reml.subspaces import cosine_modes
 from ...kernels.types import Array

@@ -7,10 +7,9 @@ import numpy as np
 
 from ...adapter.problem import Problem
 from ...kernels.posterior import as_blocks
-from ...kernels.reml import model
 from ...kernels.reml.covariances import Covariance, Patterns
 from ...kernels.reml.minimum_norm import l_curve_corner
-from ...kernels.reml.model import Mixture, Noise, Term
+from ...kernels.reml.mixture import Mixture, Noise, Term, regularize, weigh
 from ...kernels.reml.scoring import Stopping
 from ...kernels.types import Array
 from ...priors.base import Prior
@@ -94,11 +93,11 @@ def find_mixture(
             raise ValueError(f"lambda2={lambda2!r} needs one prior, and not Patches.")
         value = _corner(term, moment) if lambda2 == "lcurve" else lambda2
         if value is not None:
-            return model.regularize(name, term, value)
+            return regularize(name, term, value)
         problem.warn("The L-curve has no corner, so lambda2 is learned by ReML.")
     # The steps alternate between NumPy's and SciPy's BLAS, whose threads would compete.
     with ONE_THREAD:
-        mixture = model.weigh(
+        mixture = weigh(
             terms, noise, moment.matrix, moment.n_samples, stopping, moment.modes
         )
     if problem.noise_origin != "given" and (

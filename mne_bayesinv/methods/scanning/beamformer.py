@@ -13,7 +13,7 @@ from ...adapter.survey import survey_recording
 from ...inverse.details import BeamformerDetails
 from ...inverse.fitted import BayesianInverse
 from ...kernels import beamforming
-from ...kernels.factors.methods import fit_pfa, fit_vbfa, model_covariance
+from ...kernels.factors.analyses import fit_pfa, fit_vbfa, model_covariance
 from ...kernels.types import Array
 from ...utils.checks import check_number, check_option
 from ...utils.types import Loose, NoiseCov, Rank, Verbose

@@ -1,4 +1,4 @@
-"""The plain optimum of Champagne's cost, against dense algebra and known answers."""
+"""The minimum of Champagne's cost, against dense algebra and known answers."""
 
 import numpy as np
 import pytest
@@ -10,10 +10,10 @@ from scipy.stats import ortho_group
 
 from mne_bayesinv.kernels.sparse.dictionary import Dictionary
 from mne_bayesinv.kernels.sparse.full import covariance_update, fit_full
-from mne_bayesinv.kernels.sparse.model import Model, moment_factor, thin_factor
-from mne_bayesinv.kernels.sparse.plain import fit_plain
+from mne_bayesinv.kernels.sparse.low_rank import Model, moment_factor, thin_factor
 from mne_bayesinv.kernels.sparse.rules import fit_by_rule, update
 from mne_bayesinv.kernels.sparse.steps import full_step, scalar_step
+from mne_bayesinv.kernels.sparse.working_set import fit_working_set
 
 
 def problem(seed=0, size=1, n_blocks=30, n_sensors=20, n_times=100, strength=2.0):
@@ -90,7 +90,7 @@ def test_working_set_meets_the_conditions_it_reports(
     seed, size, n_times, strength, unit
 ):
     gain, factor = problem(seed, size, 200, n_times=n_times, strength=strength)
-    fit = fit_plain(Dictionary(unit * gain, size), factor)
+    fit = fit_working_set(Dictionary(unit * gain, size), factor)
     cost, z, u = dense(gain, factor, unit**2 * covariances(fit, 200, size))
     excess = np.einsum("nii", u) / np.einsum("nii", z) - 1
     excess[fit.active] = np.abs(excess[fit.active])
@@ -105,23 +105,25 @@ def test_one_column_has_its_closed_form():
     gain, factor = problem()
     column = gain[:, 0]
     best = (np.sum((column @ factor) ** 2) - column @ column) / (column @ column) ** 2
-    assert_allclose(fit_plain(Dictionary(gain[:, :1]), factor, tol=1e-9).prior, [best])
-    assert not len(fit_plain(Dictionary(gain[:, :1]), 1e-3 * factor).active)
+    assert_allclose(
+        fit_working_set(Dictionary(gain[:, :1]), factor, tol=1e-9).prior, [best]
+    )
+    assert not len(fit_working_set(Dictionary(gain[:, :1]), 1e-3 * factor).active)
 
 
 def test_an_exact_covariance_is_recovered_without_bias():
     gain, _ = problem(n_blocks=100)
     truth = np.bincount([3, 40, 77], [2.0, 0.5, 1.0], 100)
     moment = np.eye(20) + (gain * truth) @ gain.T
-    fit = fit_plain(Dictionary(gain), moment_factor(moment), tol=1e-7)
+    fit = fit_working_set(Dictionary(gain), moment_factor(moment), tol=1e-7)
     assert_allclose(covariances(fit, 100, 1).ravel(), truth, atol=1e-5)
     assert_allclose(fit.cost[-1], np.linalg.slogdet(moment)[1] + 20)
 
 
 def test_silent_and_repeated_columns_change_nothing():
     gain, factor = problem()
-    fit = fit_plain(Dictionary(gain), factor, tol=1e-6)
-    wider = fit_plain(Dictionary(np.c_[gain, gain, 0 * gain]), factor, tol=1e-6)
+    fit = fit_working_set(Dictionary(gain), factor, tol=1e-6)
+    wider = fit_working_set(Dictionary(np.c_[gain, gain, 0 * gain]), factor, tol=1e-6)
     summed = covariances(wider, 90, 1).reshape(3, 30)
     assert not summed[2].any()
     assert_allclose(summed.sum(axis=0), covariances(fit, 30, 1).ravel(), atol=1e-4)
@@ -130,9 +132,9 @@ def test_silent_and_repeated_columns_change_nothing():
 def test_a_warm_start_needs_one_scan_and_max_iter_is_reported():
     gain, factor = problem(n_blocks=300)
     dictionary = Dictionary(gain)
-    start = covariances(fit_plain(dictionary, factor), 300, 1).ravel()
-    assert len(fit_plain(dictionary, factor, start=start).cost) == 1
-    short = fit_plain(dictionary, factor, max_iter=1)
+    start = covariances(fit_working_set(dictionary, factor), 300, 1).ravel()
+    assert len(fit_working_set(dictionary, factor, start=start).cost) == 1
+    short = fit_working_set(dictionary, factor, max_iter=1)
     assert not short.converged
     assert short.violation > 1e-3
 
@@ -144,7 +146,7 @@ def test_a_warm_start_needs_one_scan_and_max_iter_is_reported():
 def test_rules_descend_to_the_same_optimum(rule, error, size):
     gain, factor = problem(size=size, n_blocks=12)
     dictionary = Dictionary(gain, size)
-    best = fit_plain(dictionary, factor, tol=1e-7)
+    best = fit_working_set(dictionary, factor, tol=1e-7)
     fit = fit_by_rule(dictionary, factor, rule, tol=1e-4, max_iter=600)
     assert (np.diff(fit.cost) <= 1e-10).all()
     assert_allclose(fit.cost[-1], best.cost[-1], atol=10 * error)
@@ -161,7 +163,7 @@ def test_one_mackay_step_is_sloreta():
     assert_allclose(update("mackay", variances, z, u, blocks.sizes), sloreta)
 
 
-@pytest.mark.parametrize("solve", [fit_plain, fit_full])
+@pytest.mark.parametrize("solve", [fit_working_set, fit_full])
 def test_turning_the_axes_turns_the_prior(solve):
     gain, factor = problem(size=3)
     turns = ortho_group.rvs(3, 30, random_state=0)

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, optimize, signal
 
+from mne_bayesinv.kernels.dugh.cosines import count_pass_band
 from mne_bayesinv.kernels.dugh.forms import TemporalCov, fit_temporal, gaussian_terms
-from mne_bayesinv.kernels.dugh.modes import count_pass_band
 from mne_bayesinv.kernels.dugh.toeplitz import fourier_diagonal, toeplitz_from_spectrum
 
 

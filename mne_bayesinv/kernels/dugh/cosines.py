@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..types import Array
-from .algebra import diagonal_of
+from .matrices import diagonal_of
 
 # The pass band ends where the power falls below this fraction of its median there.
 _STOP_BAND = 0.01

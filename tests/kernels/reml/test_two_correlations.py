@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mne_bayesinv.kernels.reml.likelihood import Components
-from mne_bayesinv.kernels.reml.separate import SeparatePoint, source_ratios
+from mne_bayesinv.kernels.reml.two_correlations import SeparatePoint, source_ratios
 
 
 def test_the_likelihood_is_that_of_the_dense_kronecker_model():

@@ -1,10 +1,10 @@
-"""The plain optimum of Champagne's cost, one variance a block, by a working set."""
+"""The minimum of Champagne's cost, one variance a block, by a working set."""
 
 import numpy as np
 
 from ..types import Array
 from .dictionary import Dictionary
-from .model import Model, without_weak_modes
+from .low_rank import Model, without_weak_modes
 from .newton import solve_variances, violation
 from .result import SparseFit, Tick, no_tick
 
@@ -73,7 +73,7 @@ class _Scanner:
         return ratios
 
 
-def fit_plain(
+def fit_working_set(
     dictionary: Dictionary,
     factor: Array,
     *,

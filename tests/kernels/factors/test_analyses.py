@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, stats
 from sklearn.decomposition import FactorAnalysis
 
-from mne_bayesinv.kernels.factors import methods
+from mne_bayesinv.kernels.factors import analyses
 from mne_bayesinv.kernels.factors.engine import iterate, variational_start
 
 
@@ -26,7 +26,7 @@ def draw(n_sensors=12, n_samples=400, n_factors=3, seed=0):
 
 def start(data, known=None, n_factors=4, batch=()):
     n = data.shape[1]
-    mixing, precision = methods.principal_start(data @ data.T, n, n_factors)
+    mixing, precision = analyses.principal_start(data @ data.T, n, n_factors)
     mixing = np.broadcast_to(mixing, batch + mixing.shape)
     return variational_start(mixing, precision, n, known)
 
@@ -44,7 +44,7 @@ def divergence(mean, cov, prior):
 
 def test_bfa_objective_is_the_likelihood():
     data = draw()
-    fit = methods.fit_bfa(data @ data.T, 400, 3, max_iter=7, tol=0)
+    fit = analyses.fit_bfa(data @ data.T, 400, 3, max_iter=7, tol=0)
     cov = fit.state.mixing @ fit.state.mixing.T + np.diag(1 / fit.state.precision)
     assert_allclose(
         fit.trace[-1], stats.multivariate_normal(cov=cov).logpdf(data.T).sum()
@@ -55,9 +55,9 @@ def test_bfa_objective_is_the_likelihood():
 
 def test_bfa_matches_scikit_learn():
     data = draw()
-    fit = methods.fit_bfa(data @ data.T, 400, 3, max_iter=3000, tol=1e-15)
+    fit = analyses.fit_bfa(data @ data.T, 400, 3, max_iter=3000, tol=1e-15)
     peer = FactorAnalysis(3, tol=1e-11, svd_method="lapack").fit(data.T)
-    cov = methods.model_covariance(fit, 400)
+    cov = analyses.model_covariance(fit, 400)
     assert_allclose(cov, peer.get_covariance(), atol=1e-4)
     assert_allclose(fit.trace[-1], 400 * peer.score(data.T), rtol=1e-9)
     assert_allclose(np.diag(cov), data.var(1), rtol=1e-5)
@@ -91,7 +91,7 @@ def test_bound_and_filter_term_by_term(n_known, learn_noise, learn_known):
     assert_allclose(fit.trace[-1], bound, rtol=1e-10)
     assert_monotone(fit.trace)
     shrunk = state.mixing @ np.linalg.inv(np.eye(4) + 8 * state.mixing_cov)
-    total = methods.noise_covariance(state) + shrunk @ state.mixing.T
+    total = analyses.noise_covariance(state) + shrunk @ state.mixing.T
     wiener = state.known_cov @ known.T @ np.linalg.inv(total)
     assert_allclose(fit.posterior.weights[:n_known], wiener, atol=1e-10)
 
@@ -101,7 +101,7 @@ def test_bound_and_filter_term_by_term(n_known, learn_noise, learn_known):
 def test_vbfa_is_equivariant_to_channel_units(exponents):
     data, gains = draw(), 10.0 ** np.array(exponents)
     scaled = gains[:, None] * data
-    plain, fit = (methods.fit_vbfa(y @ y.T, 400) for y in (data, scaled))
+    plain, fit = (analyses.fit_vbfa(y @ y.T, 400) for y in (data, scaled))
     assert_allclose(fit.trace + 400 * np.log(gains).sum(), plain.trace)
     clean = denoiser(fit) @ scaled / gains[:, None]
     assert_allclose(clean, denoiser(plain) @ data, atol=1e-7)
@@ -113,7 +113,7 @@ def test_vbfa_is_equivariant_to_channel_units(exponents):
 )
 def test_vbfa_counts_the_factors(n_sensors, n_samples, true, offered):
     data = draw(n_sensors, n_samples, true)
-    fit = methods.fit_vbfa(data @ data.T, n_samples, offered)
+    fit = analyses.fit_vbfa(data @ data.T, n_samples, offered)
     assert fit.state.mixing.shape == (n_sensors, true)
     assert fit.converged
 
@@ -125,14 +125,14 @@ def test_signal_covariance_is_the_posterior_mean():
     spread = rng.multivariate_normal([0, 0], state.mixing_cov, (100_000, 6))
     mixing = state.mixing + spread / np.sqrt(state.precision)[:, None]
     mean = np.mean(mixing @ fit.posterior.second @ mixing.transpose(0, 2, 1), 0) / 12
-    assert_allclose(methods.signal_covariance(fit, 12), mean, atol=0.015)
+    assert_allclose(analyses.signal_covariance(fit, 12), mean, atol=0.015)
 
 
 def test_pfa_keeps_the_control_model():
     data, control = draw(seed=1), draw(seed=2)
-    first = methods.fit_vbfa(control @ control.T, 400).state
+    first = analyses.fit_vbfa(control @ control.T, 400).state
     target = data + control
-    fit = methods.fit_pfa(target @ target.T, 400, first.mixing, first.precision, 3)
+    fit = analyses.fit_pfa(target @ target.T, 400, first.mixing, first.precision, 3)
     assert_array_equal(fit.state.known, first.mixing)
     assert_array_equal(fit.state.precision, first.precision)
     assert_array_equal(fit.state.known_cov, np.eye(3))
@@ -142,8 +142,8 @@ def test_pfa_keeps_the_control_model():
 def test_pfa_without_interference_is_vbfa_with_frozen_noise():
     data = draw()
     moment = data @ data.T
-    free = methods.fit_vbfa(moment, 400, 3, tol=1e-12)
-    fit = methods.fit_pfa(moment, 400, data[:, :0], free.state.precision, 3, tol=1e-12)
+    free = analyses.fit_vbfa(moment, 400, 3, tol=1e-12)
+    fit = analyses.fit_pfa(moment, 400, data[:, :0], free.state.precision, 3, tol=1e-12)
     assert_allclose(denoiser(fit), denoiser(free), atol=1e-4)
 
 
@@ -175,7 +175,7 @@ def test_channel_basis_keeps_the_factor_count(removed):
     data = draw(40, 1000)
     kept = linalg.null_space(np.random.default_rng(1).standard_normal((removed, 40)))
     principal = np.linalg.svd(kept @ kept.T @ data, full_matrices=False)[0]
-    basis = methods.channel_basis(principal[:, :-removed])
+    basis = analyses.channel_basis(principal[:, :-removed])
     assert_allclose(basis @ basis.T, kept @ kept.T, atol=1e-10)
     reduced = basis.T @ data
-    assert methods.fit_vbfa(reduced @ reduced.T, 1000).state.mixing.shape[1] == 3
+    assert analyses.fit_vbfa(reduced @ reduced.T, 1000).state.mixing.shape[1] == 3
