@@ -1,6 +1,5 @@
 """Beamformers, Saketini and RENS."""
 
-
 import mne
 import numpy as np
 from scipy.spatial.distance import cdist

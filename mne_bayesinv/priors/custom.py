@@ -8,7 +8,13 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..adapter.sources import Sources
-from ..kernels.reml.covariances import Coherent, Covariance, Explicit, Independent, coherent_axes
+from ..kernels.reml.covariances import (
+    Coherent,
+    Covariance,
+    Explicit,
+    Independent,
+    coherent_axes,
+)
 from ..kernels.types import Array
 from .base import Prior
 

@@ -10,12 +10,12 @@ from scipy import sparse
 from ...adapter.problem import Problem
 from ...adapter.sources import Sources
 from ...anatomy.geometry import gaussian_kernel, spread_centres
-from ...kernels.sparse.dictionary import Dictionary
-from ...kernels.sparse.steps import matrix_power
-from ...kernels.types import Array
 from ...kernels.posterior import as_blocks
 from ...kernels.reml.covariances import Coherent
 from ...kernels.reml.model import Term
+from ...kernels.sparse.dictionary import Dictionary
+from ...kernels.sparse.steps import matrix_power
+from ...kernels.types import Array
 from ...priors.custom import Custom
 
 # Patches of one width that overlap at a location: their centres lie two thirds of a
@@ -129,7 +129,9 @@ class Covariances:
 
     def __init__(self, sources: Sources, priors: Sequence[Custom]) -> None:
         self._parts = [prior._on_support(sources) for prior in priors]
-        self.positions = np.array([sources.positions[m].mean(0) for m, _ in self._parts])
+        self.positions = np.array(
+            [sources.positions[m].mean(0) for m, _ in self._parts]
+        )
 
     def _term(self, problem: Problem, block: int) -> Term:
         members, covariance = self._parts[block]
