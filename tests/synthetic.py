@@ -135,7 +135,7 @@ def waveform(wave, ch_type=("meg", "eeg"), amplitude=4e-7, seed=0):
 
 @cache
 def maxwell(origin):
-    """MNE's Maxwell filter for all 306 channels, as a matrix, and the info it leaves."""
+    """MNE's Maxwell filter for all 306 channels as a matrix, and its info."""
     sensors = mne.pick_info(head().info, mne.pick_types(head().info, meg=True))
     raw = mne.io.RawArray(np.eye(306), sensors).del_proj()
     raw = mne.preprocessing.maxwell_filter(raw, origin=origin, verbose="error")

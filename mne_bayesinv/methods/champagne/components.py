@@ -12,7 +12,7 @@ from ...adapter.sources import Sources
 from ...anatomy.geometry import gaussian_kernel, spread_centres
 from ...kernels.posterior import as_blocks
 from ...kernels.reml.covariances import Coherent
-from ...kernels.reml.model import Term
+from ...kernels.reml.mixture import Term
 from ...kernels.sparse.dictionary import Dictionary
 from ...kernels.sparse.steps import matrix_power
 from ...kernels.types import Array

@@ -52,7 +52,7 @@ def _check_shape(
         )
     if source_cov == "dipole" and not sparsity:
         raise ValueError(
-            "source_cov='dipole' needs a sparsity above 0. For published Champagne with "
+            "source_cov='dipole' needs a sparsity above 0. For the published fit with "
             "learned orientations, use source_cov='full'."
         )
     if source_cov == "full" and update == "mackay":
