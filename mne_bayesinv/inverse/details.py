@@ -44,7 +44,7 @@ class ChampagneDetails(SparseDetails):
         The number of independent samples of the noise in the window.
     source_evidence : array, shape (n_locations,) | None
         The log evidence, in nats, that the source at each location adds to the others.
-        None with ``sparsity=0`` or ``prior``.
+        None with ``sparsity=0`` or a map as ``prior``.
     head_error : "none" | "individual" | "template" | None
         The kind of head model whose errors were allowed for. This and the next four
         are None with ``sparsity=0``, ``labels``, ``patches`` or ``prior``.
@@ -58,12 +58,16 @@ class ChampagneDetails(SparseDetails):
     optimality_violation : float | None
         The largest relative slope of the cost along a variance that is free to move:
         over all locations if ``sparsity`` is 0, or else over the chosen sources. None
-        with ``prior``, and in a group.
+        with a map as ``prior``, and in a group.
     group_evidence : array, shape (n_locations,) | None
         In a group, the log evidence of each source for all subjects together.
     label_variance : array, shape (n_labels,) | None
         With ``labels``, the variance at one location of each label along its normal,
         in (A m)^2.
+    component_variance : array, shape (n_items,) | None
+        With a list as ``prior``, the factor on each of its covariances, in (A m)^2.
+    evidence_bound : float | None
+        With a map as ``prior``, the mean-field lower bound on the log evidence.
     patch_centers : array of int, shape (n_patches,) | None
         With ``patches``, the location at the centre of each chosen patch.
     patch_widths : array, shape (n_patches,) | None
@@ -73,6 +77,8 @@ class ChampagneDetails(SparseDetails):
     optimality_violation: float | None = None
     group_evidence: Array | None = None
     label_variance: Array | None = None
+    component_variance: Array | None = None
+    evidence_bound: float | None = None
     patch_centers: Array | None = None
     patch_widths: Array | None = None
 
@@ -231,8 +237,10 @@ class Shortcuts:
     """Shows editors and type checkers the details that are attributes of a fit."""
 
     changes: Array
+    component_variance: Array
     data_cov: mne.Covariance
     distributed_share: float
+    evidence_bound: float
     evidence_map: Estimate
     focal_share: float
     group_evidence: Array

@@ -64,8 +64,3 @@ def measure_level(problem: Problem, learn: bool = True) -> NoiseLevel:
     if baseline is None and not 1 < found < DRIFT:
         variance = found
     return NoiseLevel(variance, spectrum)
-
-
-def measured_noise(problem: Problem) -> Problem:
-    """Whiten a problem by the level of noise that ``measure_level`` finds."""
-    return problem.with_noise(measure_level(problem).variance)

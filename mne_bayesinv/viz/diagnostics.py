@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ..adapter.channels import channel_types, row_indices
+from ..inverse.description import counts_sources
 from ..inverse.findings import fit_window
 from ..inverse.fitted import BayesianInverse
 from ..kernels.types import Array
@@ -138,6 +139,8 @@ def plot_noise(inverse: BayesianInverse, *, show: bool = True) -> Figure:
 def plot_cost(inverse: BayesianInverse, *, show: bool = True) -> Figure:
     """Plot the cost of a fit after each step, and how much each step changed it.
 
+    A step of the default Champagne fit adds a source. Other fits show iterations.
+
     Parameters
     ----------
     inverse : instance of BayesianInverse
@@ -155,7 +158,8 @@ def plot_cost(inverse: BayesianInverse, *, show: bool = True) -> Figure:
     if not len(cost):
         raise inverse._lacks("cost", "the method does not iterate")
     figure, (level, change) = subplots(1, 2, height=2.2, sharex=True)
-    iterations, steps = np.arange(1, len(cost) + 1), np.diff(cost)
+    by_source = counts_sources(inverse)
+    iterations, steps = np.arange(len(cost)) + (not by_source), np.diff(cost)
     marker = "." if len(cost) < 60 else ""
     level.plot(iterations, cost, color=COLORS[0], marker=marker, linewidth=1.2)
     level.set(
@@ -174,6 +178,6 @@ def plot_cost(inverse: BayesianInverse, *, show: bool = True) -> Figure:
         change.legend(fontsize=8, frameon=False)
     change.set_ylabel("Change in cost")
     for ax in (level, change):
-        ax.set_xlabel("Step")
+        ax.set_xlabel("Sources" if by_source else "Iteration")
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     return finish(figure, show)

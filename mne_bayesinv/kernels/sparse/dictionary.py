@@ -1,7 +1,6 @@
 """The candidates for a source: blocks of gain columns that share one variance."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -84,12 +83,6 @@ class Dictionary:
         sizes = self.blocks.sizes[indices]
         scales = np.repeat(1 / self.norms[indices], sizes)
         return Blocks(self.blocks.rows[self._columns(indices)] * scales[:, None], sizes)
-
-    @cached_property
-    def spread_sample(self) -> Blocks:
-        """A few hundred columns' worth of blocks, from all over the dictionary."""
-        visible = np.flatnonzero(self.visible)
-        return self.take(visible[:: 1 + len(visible) // max(8, 384 // self.width)])
 
     def energies(self, *probes: Array) -> list[Array]:
         """Return ||probe H||^2 for all unit blocks H, in one single-precision pass."""

@@ -1,13 +1,12 @@
 """What the residual says about the noise."""
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from ..types import Array
 
 _PSEUDO_SAMPLES = 2.0  # the weight of a sensor type's median on each of its channels
 _CHANNEL_STEPS = 25
-_FLATTENING_FLOOR = 0.3  # of the power in a typical mode that carries noise
 
 
 def correlation_time(series: Array) -> float:
@@ -71,29 +70,3 @@ def channel_noise(
         variances = np.maximum(variances, floor)
         weights *= np.tensordot(others, pull) / np.tensordot(others, precision)
     return (patterns * variances) @ patterns.T + np.tensordot(weights, others, 1)
-
-
-def flattening_weights(series: Array) -> Array:
-    """Return a factor for each cosine mode that evens out the spectrum of some data.
-
-    Slow noise dominates an average, and hides responses that stand well above the
-    noise at their own frequencies. The weights keep the total power. They are bounded,
-    so that a filter's stop band stays quiet and a strong response is not cancelled.
-    """
-    n_times = series.shape[-1]
-    power = np.mean(fft.dct(series.reshape(-1, n_times), norm="ortho") ** 2, axis=0)
-    if n_times < 2 or not power.any():
-        return np.ones(n_times)
-    power /= power.max()
-    # The constant mode holds the error of baseline correction, and stands alone.
-    power[1:] = ndimage.uniform_filter1d(power[1:], 3 + 2 * (n_times // 200))
-    weights = 1 / (power + _FLATTENING_FLOOR * (power @ power) / power.sum())
-    return np.sqrt(weights * power.sum() / (weights @ power))
-
-
-def weigh_modes(data: Array, weights: Array) -> Array:
-    """Filter the last axis of data of any length by ``flattening_weights``."""
-    n_times, n_modes = data.shape[-1], len(weights)
-    modes = np.arange(n_times) * (n_modes / n_times)
-    factors = np.interp(modes, np.arange(n_modes), weights)
-    return fft.idct(fft.dct(data, norm="ortho") * factors, norm="ortho")

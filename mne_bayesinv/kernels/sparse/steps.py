@@ -11,7 +11,6 @@ from ..types import Array
 
 # A direction this much weaker than its block's strongest, in power, is unseen.
 _UNSEEN = 1e-10
-_FURTHER_ORIENTATION = 6.0  # its price, in twice the log evidence
 
 
 def _eigenbasis(z: Array, u: Array) -> tuple[Array, Array, Array]:
@@ -60,52 +59,6 @@ def full_step(z: Array, u: Array) -> tuple[Array, Array]:
     ratios, axes = np.linalg.eigh(turned * scales * scales.swapaxes(1, 2))
     root = (vectors * scales) @ axes * np.sqrt(np.maximum(ratios - 1, 0))[:, None]
     return excess(ratios).sum(axis=1), root.swapaxes(1, 2)
-
-
-def dipole_step(z: Array, u: Array, n_effective: float) -> tuple[Array, Array]:
-    """Give a block one orientation, with a prior that is uniform in its coordinates.
-
-    The fall includes the price of the orientation, by Laplace's approximation, so
-    that what the sensors barely see is decided by the prior and not by the noise.
-    """
-    values, vectors, turned = _eigenbasis(z, u)
-    size = z.shape[1]
-    rows = np.arange(len(z))
-    own = np.einsum("nii->ni", turned)
-    axis = turned[rows, np.argmax(own / (values + 1e-2 * values[:, -1:]), axis=1)]
-    axis = axis / (values + 1e-2 * values[:, -1:]) + 1e-30
-    for _ in range(4):
-        axis /= np.linalg.norm(axis, axis=1, keepdims=True)
-        pull = np.einsum("nij,nj->ni", turned, axis)
-        seen = np.sum(values * axis**2, axis=1)
-        ratio = np.sum(pull * axis, axis=1) / seen
-        spread = n_effective * np.maximum(ratio - 1, 1e-3) / seen / size
-        last, axis = axis, pull / (values + 1 / spread[:, None]) + 1e-30
-    price = np.log1p(spread[:, None] * values).sum(axis=1) - np.log1p(spread * seen)
-    moment = np.einsum("nij,nj->ni", vectors, last)
-    moment *= np.sqrt(np.maximum(ratio - 1, 0) / seen)[:, None]
-    return excess(ratio) - price / n_effective, moment[:, None]
-
-
-def rotating_step(z: Array, u: Array, n_effective: float) -> tuple[Array, Array]:
-    """Give a block one orientation, and each further one that earns its evidence.
-
-    Unlike ``full_step`` this does not fit noise along a direction that is barely seen.
-    """
-    fall, root = dipole_step(z, u, n_effective)
-    roots = [root]
-    for _ in range(z.shape[1] - 1):
-        # The moments once the last orientation has joined the model.
-        pull = root @ z
-        share = root.swapaxes(1, 2) @ pull / (1 + pull @ root.swapaxes(1, 2))
-        rest = np.eye(z.shape[1]) - share
-        z, u = z @ rest, rest.swapaxes(1, 2) @ u @ rest
-        more, root = dipole_step(z, u, n_effective)
-        more = more - _FURTHER_ORIENTATION / n_effective
-        root = root * (more > 0)[:, None, None]
-        fall = fall + np.maximum(more, 0)
-        roots.append(root)
-    return fall, np.concatenate(roots, axis=1)
 
 
 def matrix_power(matrices: Array, power: float) -> Array:

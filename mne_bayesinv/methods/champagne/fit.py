@@ -1,7 +1,7 @@
 """Champagne: sparse Bayesian learning of a few sources."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, cast
 
 import mne
 import numpy as np
@@ -13,12 +13,13 @@ from ...inverse.fitted import BayesianInverse
 from ...kernels.hyperprior import fit_location_prior
 from ...kernels.types import Array
 from ...priors.base import check_width
+from ...priors.custom import Custom
 from ...priors.location import Location, location_weights
 from ...utils.checks import check_number, check_option, check_stopping, check_type
 from ...utils.progress import progress
 from ...utils.types import Instance, Loose, NoiseCov, Rank, Verbose
 from ..interface import fitting_function, shorthand
-from .components import Components, Labels, Patches
+from .components import Components, Covariances, Labels, Patches
 from .engine import Choice, choose
 from .head import HeadError, check_head_error
 from .result import findings, wrap
@@ -86,8 +87,20 @@ def _check_labels(labels: Region | Sequence[Region] | None) -> list[Region] | No
     return None if labels is None else [labels]
 
 
+def _check_dictionary(prior: object) -> list[Custom] | None:
+    """Return the user's covariances, if that is what the prior is and not a map."""
+    items = list(prior) if isinstance(prior, list | tuple) else [prior]
+    if not items:
+        raise ValueError("prior is an empty list. Give at least one covariance.")
+    if not any(isinstance(item, Custom) for item in items):
+        return None
+    for index, item in enumerate(items):
+        check_type(f"prior[{index}]", item, (Custom,), "a mne_bayesinv.priors.Custom")
+    return items
+
+
 def _describe_blocks(fit: SparseSolution, choice: Choice) -> dict[str, Any]:
-    """Return what the user's labels or patches were given."""
+    """Return what the user's labels, patches or covariances were given."""
     active, prior, components = fit.blocks.active, fit.blocks.prior, choice.components
     details: dict[str, Any] = {}
     if components and choice.blocks is not None and choice.evidence is not None:
@@ -97,6 +110,9 @@ def _describe_blocks(fit: SparseSolution, choice: Choice) -> dict[str, Any]:
     if isinstance(components, Labels):
         variance = np.bincount(components.used[active], prior, components.count)
         details["label_variance"] = variance
+    if isinstance(components, Covariances):
+        count = len(components.positions)
+        details["component_variance"] = np.bincount(active, prior, count)
     if isinstance(components, Patches):
         details["patch_centers"] = components.centres[active]
         details["patch_widths"] = components.widths[active]
@@ -104,7 +120,7 @@ def _describe_blocks(fit: SparseSolution, choice: Choice) -> dict[str, Any]:
 
 
 def _under_map(
-    fit: SparseSolution, weights: Array, max_iter: int, tol: float
+    fit: SparseSolution, weights: Array, confidence: float, max_iter: int, tol: float
 ) -> BayesianInverse[ChampagneDetails]:
     """Refit a solution under Gamma hyperpriors whose rates follow a map."""
     problem, start = fit.problem, np.zeros(len(weights))
@@ -121,6 +137,7 @@ def _under_map(
         fit.n_effective,
         weights[live],
         start[live],
+        confidence=confidence,
         max_iter=max_iter,
         tol=tol,
     )
@@ -134,7 +151,9 @@ def _under_map(
         cost=cost,
         converged=found.converged,
         details=ChampagneDetails(
-            noise_scale=problem.noise_scale, n_effective=fit.n_effective
+            noise_scale=problem.noise_scale,
+            n_effective=fit.n_effective,
+            evidence_bound=found.evidence_bound,
         ),
     )
 
@@ -155,7 +174,8 @@ def make_champagne(
     source_cov: SourceCov | Literal["auto"] = "auto",
     labels: Region | Sequence[Region] | None = None,
     patches: Widths = None,
-    prior: Location | None = None,
+    prior: Location | Custom | Sequence[Custom] | None = None,
+    prior_confidence: float = 2.0,
     update: Update = "working_set",
     max_iter: int = 1000,
     tol: float = 1e-3,
@@ -200,9 +220,15 @@ def make_champagne(
         In place of the default search, choose among Gaussian patches with these
         standard deviations, in metres; 0 is a single location. ``"auto"`` is 0, 5, 10
         and 15 mm. On the cortex a patch's current follows the normals.
-    prior : instance of mne_bayesinv.priors.Location | None
-        Where sources are expected, as a suggestion that the data can overrule. The
-        estimate is then spread within the map, and keeps what it needs outside.
+    prior : Location | list of Custom | None
+        A :class:`~mne_bayesinv.priors.Location` is a map of where sources are
+        expected, as a suggestion that the data can overrule. The estimate is then
+        spread within the map, and keeps what it needs outside. A list of
+        :class:`~mne_bayesinv.priors.Custom` covariances is a dictionary to choose
+        from, in place of the default search.
+    prior_confidence : float
+        With a map as ``prior``, the shape of the Gamma hyperprior. The map weighs as
+        much as twice this many independent samples of a source.
     update : "working_set" | "em" | "mackay" | "convex"
         How the variances are optimised. The last three are the textbook rules, which
         reach the same optimum far more slowly. Unless ``sparsity`` is 0, they act on
@@ -225,6 +251,8 @@ def make_champagne(
     sparsity, learn_noise = check_sparse_options(sparsity, learn_noise)
     check_stopping(max_iter, tol)
     check_head_error(head_error)
+    check_number("prior_confidence", prior_confidence, 0, exclusive=True)
+    dictionary = _check_dictionary(prior)
     labels, widths = _check_labels(labels), _check_widths(patches)
     if sum(option is not None for option in (labels, widths, prior)) > 1:
         raise ValueError("Give at most one of labels, patches and prior.")
@@ -235,9 +263,13 @@ def make_champagne(
         inst, forward, noise_cov, tmin=tmin, tmax=tmax, loose=loose, rank=rank
     )
     sources = problem.sources
-    weights = None if prior is None else location_weights(prior, sources)
+    weights: Array | None = None
     components: Components | None = None
-    if labels is not None:
+    if dictionary is not None:
+        components = Covariances(sources, dictionary)
+    elif prior is not None:
+        weights = location_weights(cast(Location, prior), sources)
+    elif labels is not None:
         components = Labels(sources, labels)
     elif widths is not None:
         components = Patches(sources, widths)
@@ -255,7 +287,7 @@ def make_champagne(
         choice = choose(problem, settings, components)
         fit = choice.fit()
     if weights is not None:
-        return _under_map(fit, weights, max_iter, tol)
+        return _under_map(fit, weights, prior_confidence, max_iter, tol)
     details = ChampagneDetails(
         noise_scale=fit.problem.noise_scale,
         n_effective=fit.n_effective,
