@@ -1,148 +1,46 @@
-"""Champagne on the template head: accuracy, time and memory."""
+"""Champagne in harder cases, and how its time and memory grow."""
 
-import warnings
-from contextlib import contextmanager
 from functools import partial
-from importlib.util import find_spec
 
-import mne
 import numpy as np
-from mne.inverse_sparse import gamma_map, mixed_norm
-from mne.minimum_norm import apply_inverse, make_inverse_operator
 
 import mne_bayesinv as mb
-from mne_bayesinv.simulation import simulate, template_head
+from mne_bayesinv.simulation import HeadErrors, simulate, template_head
 
 from .harness import benchmark, peak_memory, timed
-
-ARRAYS = {"biosemi32": 5.0, "biosemi64": 5.0, "neuromag": 0.0, "ctf275": 0.0}  # dB
-
-
-@contextmanager
-def _quiet():
-    with warnings.catch_warnings(), mne.use_log_level("error"):
-        warnings.simplefilter("ignore")
-        yield
-
-
-def _simulate(head, seed, n_sources=3, snr_db=5.0, tilt=0.0, **options):
-    options = {"snr_db": snr_db, "off_grid": True, "random_state": seed, **options}
-    sim = simulate(head, n_sources, **options)
-    if not tilt:
-        return sim
-    aside = np.cross(
-        sim.orientations, np.random.default_rng(seed).normal(size=(n_sources, 3))
-    )
-    aside /= np.linalg.norm(aside, axis=1, keepdims=True)
-    turned = sim.orientations + np.tan(np.radians(tilt)) * aside
-    return simulate(head, n_sources, orientations=turned, **options)
-
-
-def _distance(stc, head, sim):
-    """Return the earth mover's distance in mm, and 100 for an empty estimate."""
-    if not stc.data.any():
-        return 100.0
-    truth = sim.time_courses[:, -len(stc.times) :]
-    return 1e3 * mb.metrics.earth_movers_distance(
-        stc, head.forward, sim.positions, truth
-    )
-
-
-def _eloreta(evoked, forward, cov):
-    operator = make_inverse_operator(evoked.info, forward, cov, depth=None)
-    return apply_inverse(evoked, operator, method="eLORETA")
-
-
-def _gamma_map(evoked, forward, cov):
-    return gamma_map(evoked, forward, cov, alpha=1 / evoked.nave, tol=1e-4)
-
-
-def _sure(evoked, forward, cov):
-    cov = cov.copy()
-    cov["data"] = cov["data"] / evoked.nave  # SURE takes the whitened noise to be 1
-    options = {"depth": 0.9, "n_mxne_iter": 5, "random_state": 0}
-    return mixed_norm(evoked, forward, cov, alpha="sure", **options)
-
-
-def _invertmeeg(evoked, forward, cov):
-    from invert import Solver
-
-    solver = Solver("Champagne")
-    solver.make_inverse_operator(forward.copy(), evoked, noise_cov=cov)
-    return solver.apply_inverse_operator(evoked)
-
-
-@benchmark
-def champagne_peers_speed():
-    """Champagne beside other solvers.
-
-    Four cases of three sources off a grid of 2052 locations, in 64-channel EEG at 5 dB,
-    with the covariance given. EMD is the mean earth mover's distance. Time is relative
-    to Champagne's, and memory is the peak that Python allocates on the first case.
-    """
-    solvers = {
-        "Champagne": mb.apply_champagne,
-        "gamma_map": _gamma_map,
-        "mixed_norm, SURE": _sure,
-        "eLORETA": _eloreta,
-    }
-    if find_spec("invert"):
-        solvers["invertmeeg's Champagne"] = _invertmeeg
-    head, ours = template_head("biosemi64", "oct5"), None
-    sims = [_simulate(head, seed) for seed in range(4)]
-    for name, solve in solvers.items():
-        calls = [
-            partial(solve, sim.evoked.copy().crop(0), head.forward, sim.noise_cov)
-            for sim in sims
-        ]
-        with _quiet():
-            used, estimates = zip(
-                peak_memory(calls[0]), *map(timed, calls[1:]), strict=True
-            )
-        ours = ours or sum(used[1:])
-        distances = [
-            _distance(stc, head, sim) for stc, sim in zip(estimates, sims, strict=True)
-        ]
-        yield {
-            "Solver": name,
-            "EMD (mm)": round(float(np.mean(distances)), 1),
-            "Time": sum(used[1:]) / ours,
-            "Memory (MB)": used[0] / 1e6,
-        }
+from .scoring import certainty, quiet, wrong_head
 
 
 @benchmark
 def champagne_accuracy():
-    """Champagne's accuracy with default arguments.
+    """Other numbers and kinds of sources, and less knowledge of the noise.
 
-    Mean earth mover's distance in mm, over 10 cases a row, for sources off a grid of
-    8196 locations; an empty estimate counts as 100 mm. Tilt is the angle between a
-    source and the cortical normal. The noise comes from a covariance, from the 200 ms
-    of baseline in the average, or, with that cropped off, from the response itself.
+    Twenty cases a row at 10 dB, otherwise as in the table above. A patch has a radius
+    of 10 mm. The rough head's fields have a further 20% of error that varies from
+    electrode to electrode. Without a covariance, the noise comes from the 200 ms of
+    baseline in the average.
     """
-    rows = [(array, 3, snr_db, 0) for array, snr_db in ARRAYS.items()]
-    for array in ("biosemi64", "neuromag"):
-        snr_db = ARRAYS[array]
-        rows += [(array, count, snr_db, 0) for count in (1, 5)]
-        rows += [(array, 3, snr_db + step, 0) for step in (-5, 10)]
-        rows.append((array, 3, snr_db, 25))
-    for array, count, snr_db, tilt in sorted(rows):
-        head = template_head(array, "oct6")
-        sims = [_simulate(head, seed, count, snr_db, tilt) for seed in range(10)]
-        inputs = {"Covariance": lambda sim: (sim.evoked, sim.noise_cov)}
-        if (count, snr_db, tilt) == (3, ARRAYS[array], 0):
-            inputs["Baseline"] = lambda sim: (sim.evoked, None)
-            inputs["Neither"] = lambda sim: (sim.evoked.copy().crop(0), None)
-        row = {"Sensors": array, "Sources": count, "SNR (dB)": snr_db, "Tilt (°)": tilt}
-        for name, pick in inputs.items():
-            distances = []
-            for sim in sims:
-                evoked, cov = pick(sim)
-                with _quiet():
-                    stc = mb.apply_champagne(evoked, head.forward, cov)
-                distances.append(_distance(stc, head, sim))
-            row[name] = round(float(np.mean(distances)), 1)
-        yield row
+    make = partial(mb.make_champagne, head_error="individual")
+    rows = {
+        "One point": {"n_sources": 1},
+        "Five points": {"n_sources": 5},
+        "Three patches": {"extent": 0.01},
+        "Three points, no covariance": {},
+        "One point, rough head": {
+            "n_sources": 1,
+            "head_errors": HeadErrors(roughness=0.2),
+        },
+    }
+    for sensors, name in (("biosemi64", "64 EEG"), ("neuromag", "306 MEG")):
+        head = template_head(sensors, "oct6")
+        for case, options in rows.items():
+            if "rough" in case and sensors == "neuromag":
+                continue
+            sims, bands = wrong_head(head, 20, **options), "extent" not in options
+            scores = certainty(
+                make, head.forward, sims, given=bool(options), bands=bands
+            )
+            yield {"Sensors": name, "Case": case, **scores}
 
 
 @benchmark
@@ -156,62 +54,24 @@ def champagne_silence():
         head, row = template_head(array, "oct5"), {"Sensors": array}
         sims = [simulate(head, 0, n_trials=5, random_state=seed) for seed in range(40)]
         for name, given in (("Covariance", True), ("Baseline", False)):
-            with _quiet():
+            with quiet():
                 fits = [
                     mb.make_champagne(
                         sim.evoked, head.forward, sim.noise_cov if given else None
                     )
                     for sim in sims
                 ]
-            row[name] = 100 * float(
-                np.mean([not fit.source_variance.any() for fit in fits])
-            )
+            row[name] = f"{np.mean([not f.source_variance.any() for f in fits]):.0%}"
         yield row
-
-
-@benchmark
-def champagne_speed():
-    """Champagne's speed beside MNE-Python.
-
-    306 MEG channels, 8196 locations and 76 samples. The plain fit has fixed
-    orientations, ``sparsity=0`` and ``learn_noise=False``, which is ``gamma_map``'s
-    cost; both run at their default tolerance.
-    """
-    head = template_head("neuromag", "oct6")
-    sim = _simulate(head, 0, 3, 0.0)
-    evoked, forward, cov = sim.evoked.copy().crop(0), head.forward, sim.noise_cov
-    fixed = mne.convert_forward_solution(forward, force_fixed=True)
-    plain = {"sparsity": 0, "learn_noise": False}
-    with _quiet():
-        dspm, _ = timed(
-            lambda: apply_inverse(
-                evoked, make_inverse_operator(evoked.info, forward, cov)
-            ),
-            2,
-        )
-        default, _ = timed(lambda: mb.apply_champagne(evoked, forward, cov), 5)
-        peer, _ = timed(lambda: gamma_map(evoked, fixed, cov, 1 / evoked.nave, loose=0))
-        ours, fit = timed(lambda: mb.make_champagne(evoked, fixed, cov, **plain), 5)
-    yield {
-        "Fit": "Default",
-        "Beside": "dSPM, made and applied",
-        "Times as fast": dspm / default,
-    }
-    yield {
-        "Fit": "Plain",
-        "Beside": "gamma_map",
-        "Times as fast": peer / ours,
-        "Optimality violation": fit.optimality_violation,
-    }
 
 
 @benchmark
 def champagne_scaling_speed():
     """How Champagne's time and memory grow.
 
-    Default fits to 306-channel MEG. Time is relative to the first row of averages, or
-    of epochs. Memory is the peak that the fit allocates, in units of the gain matrix in
-    double precision.
+    Default fits to three sources in 306-channel MEG, with ten times the locations, the
+    samples or the trials. Time is relative to the first row of averages, or of epochs.
+    Memory is the peak that the fit allocates.
     """
     sizes = {
         "Average": [("oct5", 1, 1), ("all", 1, 1), ("oct5", 10, 1)],
@@ -221,19 +81,13 @@ def champagne_scaling_speed():
         first = None
         for spacing, stretch, n_trials in rows:
             head = template_head("neuromag", spacing)
-            sim = _simulate(
-                head, 0, 3, 10.0, tmax=0.3 * stretch, n_trials=max(n_trials, 30)
-            )
-            if n_trials > 30:  # The same strength in single trials.
-                sim = _simulate(head, 0, 3, 20.0, n_trials=n_trials)
+            snr_db = 20.0 if n_trials > 30 else 10.0  # the same in single trials
+            options = {"tmax": 0.3 * stretch, "n_trials": max(n_trials, 30)}
+            (sim,) = wrong_head(head, 1, snr_db=snr_db, **options)
             inst = sim.evoked if kind == "Average" else sim.epochs
-
-            def fit(inst=inst, head=head, sim=sim):
-                return mb.make_champagne(
-                    inst, head.forward, sim.noise_cov, verbose="error"
-                )
-
-            seconds, _ = timed(fit, 3)
+            fit = partial(mb.make_champagne, inst, head.forward, sim.noise_cov)
+            with quiet():
+                seconds, memory = timed(fit, 3)[0], peak_memory(fit)[0]
             first = first or seconds
             yield {
                 "Data": kind,
@@ -241,5 +95,31 @@ def champagne_scaling_speed():
                 "Samples": int(np.sum(inst.times >= 0)),
                 "Trials": n_trials,
                 "Time": seconds / first,
-                "Memory": peak_memory(fit)[0] / (8 * head.forward["sol"]["data"].size),
+                "Memory (MB)": memory / 1e6,
             }
+
+
+@benchmark
+def champagne_windows_speed():
+    """Many windows on one forward model.
+
+    One hundred windows of 40 ms slide over a response in 306-channel MEG, with 8196
+    locations. In a loop, the calls share the work on the gain and the covariance. For
+    separate calls, that is forgotten before each.
+    """
+    head = template_head("neuromag", "oct6")
+    (sim,) = wrong_head(head, 1, tmax=0.45)
+    fits = [
+        partial(
+            mb.make_champagne,
+            *(sim.evoked, head.forward, sim.noise_cov),
+            tmin=start,
+            tmax=start + 0.04,
+        )
+        for start in 0.004 * np.arange(100)
+    ]
+    with quiet():
+        separate = sum(timed(fit)[0] for fit in fits)
+        loop = timed(lambda: [fit().converged for fit in fits])[0]
+    yield {"Calls": "Separate", "Time": 1.0}
+    yield {"Calls": "In a loop", "Time": loop / separate}

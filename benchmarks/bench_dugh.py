@@ -1,15 +1,16 @@
 """Dugh beside Champagne and eLORETA, on the experiments of Hashemi et al. (2021)."""
 
 import warnings
-from functools import cache
+from functools import cache, partial
 
 import mne
 import numpy as np
-from scipy import linalg, signal, stats
+from scipy import signal
 
 import mne_bayesinv as mb
 
-from .harness import benchmark, timed, yardstick
+from .harness import benchmark
+from .scoring import certainty, wrong_head
 
 LEVEL = 1e-6  # of the noise, in V
 NOISE_POLES = {"white": 0.0, "AR(1)": 0.9}
@@ -76,7 +77,7 @@ def _solver(apply, **options):
     def solve(epochs):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "No source stands out")
-            return apply(epochs, *_head()[1:], **options)
+            return apply(epochs, *_head()[1:], head_error="none", **options)
 
     return solve
 
@@ -99,7 +100,8 @@ def dugh_localization():
     are each their own AR process. The noise is independent across electrodes, and white
     or AR(1) with a coefficient of 0.9 in time. Each cell is the earth mover's distance
     in mm / the time-course error, as means of 6 cases that all methods share. "Plain"
-    is ``sparsity=0``, and eLORETA has ``lambda2=0.05``.
+    is ``sparsity=0``, and eLORETA has ``lambda2=0.05``. As in the paper, the data come
+    from the solver's own head, so the fits have ``head_error="none"``.
     """
     solvers = {
         "Champagne": _solver(mb.apply_champagne),
@@ -109,9 +111,8 @@ def dugh_localization():
         "Plain thin": _solver(mb.apply_dugh, form="thin", sparsity=0),
         "eLORETA": _apply_eloreta,
     }
-    settings = [(n_times, 2, 5.4) for n_times in (10, 20, 50, 100)]
-    settings += [(50, order, 5.4) for order in (1, 5, 7)]
-    settings += [(50, 2, snr_db) for snr_db in (1.7, 7.4, 12.0)]
+    settings = [(n_times, 2, 5.4) for n_times in (20, 100)]
+    settings += [(50, 5, 5.4), (50, 2, 1.7)]
     for noise in NOISE_POLES:
         for number, setting in enumerate(settings):
             cases = [_case([number, seed], noise, *setting) for seed in range(6)]
@@ -120,64 +121,6 @@ def dugh_localization():
             )
             for name, solve in solvers.items():
                 row[name] = "{:.1f} / {:.2f}".format(*_mean_errors(solve, cases))
-            yield row
-
-
-def _recovery_case(rng, truth, n_trials, white_noise):
-    info, forward, _ = _head()
-    gain = forward["sol"]["data"].astype(float)
-    gain -= gain.mean(axis=0)
-    # With every source active, a root of L L^T gives data of the same distribution.
-    patterns, singular, _ = np.linalg.svd(gain, full_matrices=False)
-    mixing = patterns * singular / np.sqrt(np.mean(singular**2))
-    root = linalg.cholesky(truth)
-    sources, rest = rng.standard_normal((2, n_trials, len(gain), len(truth)))
-    data = mixing @ sources @ root + (rest if white_noise else rest @ root)
-    return mne.EpochsArray(LEVEL * data, info)
-
-
-@benchmark
-def dugh_recovery():
-    """Recovery of the temporal covariance over the number of trials.
-
-    The same head with all sources active, 30 samples, 0 dB. The sources' covariance is
-    0.8 to the power of the lag, or a random full matrix. The noise shares it or is
-    white. Each cell is 1000 times one minus the correlation between the entries of the
-    true and the learned covariance, as a mean of 2 cases. Champagne and eLORETA learn
-    none and stand for the identity.
-    """
-    fits = {
-        "Thin": {"form": "thin"},
-        "Full": {"form": "full"},
-        "Separate thin": {"form": "thin", "temporal": "separate"},
-    }
-    rng = np.random.default_rng(0)
-    root = rng.standard_normal((30, 30))
-    truths = {
-        "Toeplitz": linalg.toeplitz(0.8 ** np.arange(30)),
-        "full": root @ root.T / 30,
-    }
-
-    def error(truth, estimate):
-        return 1e3 * (1 - np.corrcoef(truth.ravel(), estimate.ravel())[0, 1])
-
-    for kind, noise in (
-        ("Toeplitz", "shared"),
-        ("full", "shared"),
-        ("Toeplitz", "white"),
-    ):
-        truth = truths[kind]
-        for n_trials in (10, 30, 50):
-            cases = [
-                _recovery_case(rng, truth, n_trials, noise == "white") for _ in range(2)
-            ]
-            row = {"Covariance": kind, "Noise": noise, "Trials": n_trials}
-            row["Identity"] = error(truth, np.eye(30))
-            for name, options in fits.items():
-                if noise == "white" or "temporal" not in options:
-                    make = _solver(mb.make_dugh, **options)
-                    learned = [make(epochs).temporal_covariance for epochs in cases]
-                    row[name] = float(np.mean([error(truth, one) for one in learned]))
             yield row
 
 
@@ -209,54 +152,13 @@ def dugh_time_courses():
 
 
 @benchmark
-def dugh_recorded_head():
-    """Bursts in the noise of a real recording.
+def dugh_wrong_head():
+    """Dugh in a head that is not its own.
 
-    The recorded head with 7957 locations; three slow bursts, mostly off the grid, in
-    noise with the recording's spatial covariance and a falling spectrum, low-passed at
-    40 Hz. Mean earth mover's distance in mm over 24 averages, with the covariance
-    given, and the mean difference with its standard error.
+    The cases and columns of :ref:`Champagne's table <benchmark-headline-certainty>`, at
+    10 dB.
     """
-    cases = yardstick()
-    forward = cases.forward()
-    for sensors, snr_db in (("eeg", 5.0), ("meg", 0.0)):
-        batch = [cases.simulate(seed, 3, snr_db, sensors) for seed in range(24)]
-        for sparsity in ("auto", 0):
-            distances = np.empty((2, len(batch)))
-            for row, apply in enumerate((mb.apply_champagne, mb.apply_dugh)):
-                for column, case in enumerate(batch):
-                    stc = apply(case.evoked, forward, case.noise_cov, sparsity=sparsity)
-                    distances[row, column] = cases.emd_mm(stc, forward, case)
-            change = distances[1] - distances[0]
-            yield {
-                "Sensors": sensors.upper(),
-                "sparsity": sparsity,
-                "Champagne": f"{distances[0].mean():.1f}",
-                "Dugh": f"{distances[1].mean():.1f}",
-                "Difference": f"{change.mean():+.1f} ± {stats.sem(change):.1f}",
-            }
-
-
-@benchmark
-def dugh_speed():
-    """Time of a converged fit.
-
-    The same head, one trial of 100 samples at 5.4 dB. Each cell is Dugh's time over
-    Champagne's with the same ``sparsity``, summed over 4 cases, best of 3 runs.
-    """
-
-    def seconds(make, cases, **options):
-        solve = _solver(make, **options)
-        best, fits = timed(lambda: [solve(epochs) for epochs, *_ in cases], 3)
-        assert all(fit.converged for fit in fits)
-        return best
-
-    for noise in NOISE_POLES:
-        cases = [_case(seed, noise, 100) for seed in range(4)]
-        for sparsity in ("auto", 0):
-            peer = seconds(mb.make_champagne, cases, sparsity=sparsity)
-            row = {"Noise": noise, "sparsity": sparsity}
-            for form in ("thin", "full", "diagonal"):
-                ours = seconds(mb.make_dugh, cases, sparsity=sparsity, form=form)
-                row[form.capitalize()] = round(ours / peer, 1)
-            yield row
+    make = partial(mb.make_dugh, head_error="individual")
+    for sensors, name in (("biosemi64", "64 EEG"), ("neuromag", "306 MEG")):
+        head = mb.simulation.template_head(sensors, "oct6")
+        yield {"Sensors": name, **certainty(make, head.forward, wrong_head(head, 30))}

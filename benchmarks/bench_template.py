@@ -68,7 +68,7 @@ def template_accuracy():
 
     Each simulated subject has a head of its own size and shape (``individual_head``),
     with the ordinary errors of skull conductivity, coregistration and sensors
-    (``HeadErrors()``), and gives recordings of one, two and three point sources at 5 dB.
+    (``HeadErrors()``), and gives recordings of one to three point sources at 5 dB.
     The default Champagne fit uses ``template_forward`` on the offline template. There
     are 24 subjects with 144 sources for EEG, and 8 with 48 for MEG. True and found
     sources are paired one to one, and errors are distances in MNI space. A source is

@@ -1,15 +1,14 @@
 """Registry, timing and table output that the benchmarks share."""
 
-import importlib
 import inspect
-import sys
 import time
 import tracemalloc
 from pathlib import Path
 
 import mne
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+from mne_bayesinv.utils.caching import forget
+
 BENCHMARKS = {}
 
 
@@ -31,6 +30,7 @@ def timed(call, repeats=1):
     """Return the shortest of several wall times, in seconds, and the last result."""
     best = float("inf")
     for _ in range(repeats):
+        forget()  # or a repeat would reuse the work of the call before it
         start = time.perf_counter()
         result = call()
         best = min(best, time.perf_counter() - start)
@@ -39,6 +39,7 @@ def timed(call, repeats=1):
 
 def peak_memory(call):
     """Return the peak of the bytes that a call allocates, and its result."""
+    forget()
     tracemalloc.start()
     try:
         result = call()
@@ -79,21 +80,6 @@ def eeglab_raw():
     raw.rename_channels(dict(zip(raw.ch_names, montage.ch_names, strict=True)))
     raw.drop_channels(["EOG1", "EOG2"]).set_montage(montage)
     return raw.rename_channels({"FPz": "Fpz"}).set_eeg_reference(projection=True)
-
-
-def shared(*parts):
-    """Return a path in the folder of real recordings and outside checks."""
-    path = SHARED.joinpath(*parts)
-    if not path.exists():
-        raise Unavailable(f"{path} is absent")
-    return path
-
-
-def yardstick(module="cases"):
-    """Import a module of the outside checks: the real head, and its cases."""
-    if (folder := str(shared("yardstick"))) not in sys.path:
-        sys.path.append(folder)
-    return importlib.import_module(module)
 
 
 def _cell(value):

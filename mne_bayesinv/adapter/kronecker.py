@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 from scipy import linalg
 
+from ..kernels.kronecker.evidence import sufficient_problem
 from ..kernels.kronecker.model import (
     Dynamics,
     KroneckerNoise,
@@ -23,6 +24,8 @@ from ..utils.types import NoiseCov
 from .channels import row_indices
 from .problem import Problem, TemporalNoise
 from .recording import Recording, baseline_samples, open_recording, parts_of
+
+_MOST_UNKNOWNS = 1000  # fields times samples, for a dense matrix between them all
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,25 @@ class WindowNoise:
         variances = np.tensordot(self.window.covariances, weights)[self.window.labels]
         mixing = self.white_mixing(problem)
         return (mixing * variances) @ mixing.T
+
+    def sufficient(self, problem: Problem, gain: Array) -> tuple[Array, Array] | None:
+        """Return ``sufficient_problem`` for some whitened fields, if it is of use.
+
+        It is not if there is one group, if the fit lacks some of the model's sensor
+        space, or if it would be too large.
+        """
+        mixing, window = self.white_mixing(problem), self.window
+        size = gain.shape[1] * problem.sample.shape[-1]
+        lacking = mixing.shape[1] > problem.rank
+        if len(window.covariances) == 1 or lacking or size > _MOST_UNKNOWNS:
+            return None
+        root = inverse_root(window.pooled())
+        return sufficient_problem(
+            mixing.T @ gain,
+            mixing.T @ problem.sample,
+            window.labels,
+            root @ window.covariances @ root.T,
+        )
 
     def posterior(
         self, problem: Problem, gain: Array, cross: Array, prior: Array

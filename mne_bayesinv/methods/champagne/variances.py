@@ -5,6 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
+from ...adapter.kronecker import WindowNoise
 from ...adapter.problem import Problem
 from ...kernels.posterior import as_blocks
 from ...kernels.sparse.dictionary import Dictionary
@@ -111,6 +112,23 @@ def _minimise(
     return fit_by_rule(dictionary, factor, rule, max_iter=max_iter, tol=tol, tick=tick)
 
 
+def _under_separate_pairs(
+    problem: Problem, gain: Array, sizes: Array, pooled: SparseFit, settings: Settings
+) -> SparseFit:
+    """Learn variances again under a Kronecker model's own pairs, and not their mean."""
+    if not isinstance(problem.temporal, WindowNoise) or pooled.prior.ndim > 1:
+        return pooled
+    if (exact := problem.temporal.sufficient(problem, gain)) is None:
+        return pooled
+    return fit_working_set(
+        Dictionary(exact[0], sizes * problem.sample.shape[-1]),
+        thin_factor(exact[1][None]),
+        start=np.bincount(pooled.active, pooled.prior, len(sizes)),
+        max_iter=settings.max_iter,
+        tol=settings.tol,
+    )
+
+
 def _minimise_few(
     problem: Problem, gain: Array, sizes: Array, settings: Settings
 ) -> SparseFit:
@@ -121,6 +139,7 @@ def _minimise_few(
     basis = np.linalg.qr(gain / np.linalg.norm(gain, axis=0).clip(1e-300))[0]
     factor, dictionary = data_factor(problem, basis), Dictionary(basis.T @ gain, sizes)
     fit = _minimise(dictionary, factor, settings)
+    fit = _under_separate_pairs(problem, gain, sizes, fit, settings)
     stack = dictionary.blocks.padded()[fit.active]
     rows = np.zeros((0, 1, len(factor)))
     if len(fit.active):

@@ -98,7 +98,7 @@ def fit_shared(
 
     The step in time reads only ``problem.sample``, which is plenty for one covariance.
     """
-    problem = choice.noise.problem
+    problem = choice.noise.problem.spatial_only()
     spread = np.concatenate(problem.lead_field.spread(_SPREAD)) @ problem.whitener.T
     subdued = shared.without_sources(problem.sample, spread)
     design = shared.choose_design(subdued, form, for_separate)

@@ -191,7 +191,8 @@ def make_dugh(
         inst, forward, noise_cov, tmin=tmin, tmax=tmax, loose=loose, rank=rank
     )
     _check_form(form, problem)
-    problem = with_equal_trials(problem.spatial_only())
+    # A noise model's temporal part serves the search, and then gives way to Dugh's own.
+    problem = with_equal_trials(problem if sparsity else problem.spatial_only())
     fit = fit_shared if temporal == "shared" else fit_separate
     chosen = None if form == "auto" else form
     with progress(description="Dugh") as bar:
