@@ -175,7 +175,7 @@ def headline_speed():
     """Speed beside MNE-Python.
 
     Three sources in 306 MEG channels, with 8196 locations and 76 samples. The published
-    fit has fixed orientations, ``sparsity=0`` and ``learn_noise=False``, so it minimises
+    fit has fixed orientations, ``sparsity=0`` and ``learn_noise=False``, so it has
     the same cost as ``gamma_map``; both stop at their default tolerance. Nothing is
     kept from one call to the next.
     """

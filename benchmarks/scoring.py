@@ -64,7 +64,7 @@ def _in_band(inverse, stc, forward, sim, true, region):
 
 
 def certainty(make, forward, sims, *, given=True, bands=True):
-    """Return a table's columns on the sources that a method finds, and their regions."""
+    """Return a table's columns on the sources that a method finds."""
     distances, covered, radii, held, false = [], [], [], [], 0
     for sim in sims:
         with quiet():

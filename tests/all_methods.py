@@ -13,6 +13,7 @@ class Method:
     sparse: bool = False  # keeps only the sources that earn their place
     generative: bool = True  # its estimate is a model of the data, in A m
     iterative: bool = True  # has max_iter
+    kept: tuple = (0.9, 1.1)  # the share of a source's amplitude at its own location
     variant: tuple = ()  # of (option, value)
 
     def __str__(self):
@@ -32,12 +33,12 @@ METHODS = [
     Method("champagne", sparse=True),
     Method("dugh", sparse=True),
     Method("dugh", sparse=True, variant=(("temporal", "separate"),)),
-    Method("reml"),
-    Method("informed_basis"),
-    Method("smap"),
-    Method("beamformer", generative=False, iterative=False),
-    Method("rens", generative=False),
-    Method("saketini", generative=False),
+    Method("reml", kept=(0.15, 0.3)),
+    Method("informed_basis", kept=(0.06, 0.3)),
+    Method("smap", kept=(0.8, 1.0)),
+    Method("beamformer", kept=(0.7, 1.05), generative=False, iterative=False),
+    Method("rens", kept=(0.7, 1.05), generative=False),
+    Method("saketini", kept=(0.7, 1.05), generative=False),
 ]
 
 
@@ -47,8 +48,14 @@ def assert_same(actual, expected, tol=1e-2):
     assert np.linalg.norm(actual - expected) <= tol * np.linalg.norm(expected)
 
 
-def assert_found(inverse, case, within=0.035):
-    """The strongest location lies near a true source."""
+# Metres from the peak to a true source. The grid's locations are 20 mm apart, so a focal
+# method must hit the very location, and a blurred one may take its neighbour.
+REACH = {"reml": 0.026, "informed_basis": 0.026, "rens": 0.02}
+
+
+def assert_found(inverse, case, within=None):
+    """The strongest location is a true source, or as near as suits the method."""
     assert inverse.source_variance.any()
     peak = case.forward["source_rr"][inverse.source_variance.argmax()]
+    within = REACH.get(inverse.method, 1e-9) if within is None else within
     assert np.linalg.norm(case.positions - peak, axis=1).min() <= within

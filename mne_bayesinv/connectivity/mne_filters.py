@@ -30,7 +30,8 @@ class Kernel:
     active: Array  # (n_active,), sorted locations; all others are silent
     weights: Array  # (n_active, n_orient, n_inputs)
     normals: Array  # (n_active, n_orient): the normal, or else up, in components
-    focal: bool = False  # each active location is a source of its own
+    # Of a sparse fit: each source's location, and its rows among the active ones.
+    focal: tuple[tuple[int, Array], ...] | None = None
 
     def along_normals(self) -> "Kernel":
         """Keep only the component along the normal."""

@@ -169,7 +169,7 @@ def modulation_index_map(
         nodes = read_seed(signals, seed, rhythms.bands)
         rhythms.warn_of_harmonics(nodes)
         own = nodes.rows
-    if signals.kernel.focal:
+    if signals.kernel.focal is not None:
         warn(
             "A sparse fit to broadband data may have pruned sources whose only "
             "activity is weak and fast. The map is zero there."

@@ -179,9 +179,9 @@ def _source_rows(
         for given, seed in named_seeds(seeds):
             name, where = find_sources(seed, kernel)
             found.append((given or name, where))
-    elif kernel.focal:
-        for index, location in enumerate(kernel.active):
-            found.append((location_name(kernel.sources, location), np.array([index])))
+    elif kernel.focal is not None:
+        for location, where in kernel.focal:
+            found.append((location_name(kernel.sources, location), where))
     else:
         raise ValueError("seeds is needed, unless the inverse is a sparse fit.")
     out = []

@@ -185,9 +185,15 @@ def _own_kernel(inverse: BayesianInverse, info: mne.Info) -> Kernel:
     weights = model.operator.weights * lengths[..., None]
     live = weights.any(axis=(1, 2))
     normals = np.tile(np.eye(model.sources.n_orient)[-1], (live.sum(), 1))
-    return Kernel(
-        model.sources, model.active[live], weights[live], normals, model.focal
-    )
+    active, focal = model.active[live], None
+    if model.focal:
+        focal = tuple((one, np.array([row])) for row, one in enumerate(active))
+    elif model.focal_sources:
+        focal = tuple(
+            (one.location, np.flatnonzero(np.isin(active, one.members)))
+            for one in sorted(model.focal_sources, key=lambda one: one.location)
+        )
+    return Kernel(model.sources, active, weights[live], normals, focal)
 
 
 def _foreign_kernel(

@@ -143,6 +143,22 @@ def _space(inverse: "BayesianInverse") -> str:
     )
 
 
+def _choice(inverse: "BayesianInverse") -> str:
+    """Say how a default sparse fit chose its sources."""
+    head = inverse.learned.get("head_error")
+    if head is None:
+        return ""
+    errors = {
+        "none": "taking the head model as exact",
+        "individual": "allowing for the errors of an individual head model",
+        "template": "allowing for the errors of a template head model",
+    }
+    return (
+        f"Points and patches were chosen by their evidence, {errors[head]}. Activity "
+        "that was not focal was estimated by a depth-weighted minimum norm."
+    )
+
+
 def describe(inverse: "BayesianInverse") -> str:
     """Return the paragraph, followed by its references."""
     settings = dict(inverse._model.settings or {})
@@ -160,6 +176,7 @@ def describe(inverse: "BayesianInverse") -> str:
         f"{len(inverse._model.whitener)}) sampled at {inverse.info['sfreq']:.4g} Hz.",
         "EEG was referenced to its average." * ("eeg" in counts),
         _space(inverse),
+        _choice(inverse),
         "The subjects' sources were modelled as scattered about common places."
         * ("group_evidence" in inverse.learned),
     ]

@@ -88,7 +88,9 @@ def without_strong_patterns(baseline: Array) -> Array:
     )
     spectrum = spectrum_of_baseline(baseline, baseline.shape[-1])[1:]
     count = len(baseline) * effective_count(spectrum)
-    taken = np.arange(1, min(size // 4, len(values) // 2, _MOST_ONGOING) + 1)
+    # Low-passed noise ends in a gap too, after as many patterns as it has samples.
+    most = min(size // 4, len(values) // 2, max(int(count / 2), 1), _MOST_ONGOING)
+    taken = np.arange(1, most + 1)
     rests = np.cumsum(values[::-1])[::-1][taken] / ((size - taken) * count)
     strong = taken[values[taken - 1] > DRIFT * noise_edge(size, count) * rests]
     # Noise of few samples is of low rank too, but it has no gap after its strongest.

@@ -15,6 +15,7 @@ from ..kernels.spectrum import (
 from ..kernels.types import Array
 
 _LEAST_MODES = 3  # in time, to tell noise from a response or to measure a baseline
+_USUAL_SNR = 3.0  # as in MNE, for a lone map, of which nothing tells the noise
 _SILENT = 1e-10  # of the window's power: a simulated baseline holds only rounding error
 
 
@@ -39,6 +40,11 @@ def whitened_baseline(problem: Problem) -> Array | None:
     return baseline if len(baseline) * effective_count(spectrum) >= 2 else None
 
 
+def is_lone_map(problem: Problem) -> bool:
+    """Tell whether a sample or two is all that there is to learn the noise from."""
+    return problem.noise_origin == "data" and problem.n_samples < _LEAST_MODES
+
+
 def measure_level(problem: Problem, learn: bool = True) -> NoiseLevel:
     """Measure the noise in the baseline, or else in modes that hold no response.
 
@@ -57,6 +63,8 @@ def measure_level(problem: Problem, learn: bool = True) -> NoiseLevel:
     spectrum = noise_spectrum(window, expected)
     found = float(spectrum.sum()) / n_times
     if len(window) * len(spectrum) < _LEAST_MODES:
+        if problem.noise_origin == "data":
+            variance = float(np.mean(window**2)) / _USUAL_SNR**2
         return NoiseLevel(variance, spectrum * variance / found)
     if not learn:
         return NoiseLevel(1.0, spectrum / found)

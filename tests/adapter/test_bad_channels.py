@@ -16,7 +16,7 @@ def _left_out(inst, forward, cov=None):
         problem = prepare(inst, forward, cov)
     lost = set(inst.ch_names) - set(problem.info.ch_names)
     assert all(repr(name) in " ".join(problem.notices) for name in lost)
-    assert lost or not problem.notices
+    assert lost or all("units" in text for text in problem.notices)
     return lost
 
 
@@ -142,5 +142,5 @@ def test_a_dead_electrode_in_real_eeg(real_eeg, reference, name):
 def test_projectors_make_no_real_electrode_faulty(real_eeg, count):
     epochs, forward = real_eeg[0].copy(), real_eeg[1]
     epochs.add_proj(mne.compute_proj_epochs(epochs, n_eeg=count)).apply_proj()
-    cov = mne.compute_covariance(epochs, tmax=0)
+    cov = mne.compute_covariance(epochs, tmax=0, verbose="error")
     assert not _left_out(epochs.average(), forward, cov)

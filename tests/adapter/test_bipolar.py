@@ -62,7 +62,8 @@ def test_a_forward_that_was_computed_for_the_bipolar_channels():
     ours, theirs = (prepare(evoked, fwd, cov) for fwd in (forward, head.forward))
     # O1 is no anode, so the model lacks it and the data say nothing along it.
     assert ours.rank == theirs.rank - 1
-    expected = ours.whitener @ theirs.lead_field.at(slice(None))
+    rows = [theirs.info.ch_names.index(name) for name in ours.info.ch_names]
+    expected = ours.whitener @ theirs.lead_field.at(slice(None))[rows]
     assert np.linalg.norm(ours.gain - expected) < 0.02 * np.linalg.norm(expected)
 
 

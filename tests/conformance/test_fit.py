@@ -4,6 +4,7 @@ import pickle
 import mne
 import numpy as np
 import pytest
+from all_methods import assert_found
 from mne.utils import object_diff
 
 import mne_bayesinv as mb
@@ -24,6 +25,21 @@ def test_signatures_start_alike(method):
         }
         assert all(p.kind is p.KEYWORD_ONLY for p in list(parameters.values())[3:])
         assert all(name in function.__doc__ for name in parameters)
+
+
+def test_sources_have_their_place_and_amplitude(method, case, inverse, clean):
+    assert_found(inverse, case)
+    truth = case.moments
+    if not method.generative:
+        # In units of the noise, the most that any filter gives is the whitened field.
+        whitener = mne.cov.compute_whitener(case.noise_cov, case.evoked.info)[0]
+        gain = case.forward["sol"]["data"].reshape(len(whitener), -1, 3)
+        fields = np.einsum("cno,not->nct", gain[:, case.locations], truth)
+        sizes = np.linalg.norm(whitener @ fields, axis=(1, 2), keepdims=True)
+        truth = truth / np.linalg.norm(truth, axis=(1, 2), keepdims=True)
+        truth *= sizes * np.sqrt(case.evoked.nave)
+    kept = np.sum(clean[case.locations] * truth, (1, 2)) / np.sum(truth**2, (1, 2))
+    assert method.kept[0] < kept.min() <= kept.max() < method.kept[1]
 
 
 def test_arguments_are_unchanged_and_results_repeat(method, case, clean):

@@ -443,7 +443,7 @@ def test_the_significance_of_maps_of_envelopes(function, seeded, options):
         2 * np.pi * (rng.uniform(15, 23, (16, 1, 1)) * times + rng.random((16, 1, 1)))
     )
     carriers = np.cos(2 * np.pi * (60 * times + rng.random((16, 2, 1))))
-    data = 1e-6 * gain[:, [2, 5]] @ (slow + (1 + 0.8 * slow) * carriers)
+    data = 1e-6 * gain[:, :2] @ (slow + (1 + 0.8 * slow) * carriers)
     epochs = mne.EpochsArray(case.epochs.get_data() + data, case.epochs.info)
     seed = case.positions[0] if seeded else None
     test = mc.significance(function, epochs, sparse(), seed, n_surrogates=19, **options)

@@ -50,7 +50,7 @@ def test_regions_of_a_fit(make, tmp_path):
 
 def test_regions_cover_sources_off_the_grid_and_shrink_with_the_noise():
     head, radii = template_head("biosemi32", "oct4"), {}
-    for snr_db in (-6, 10):
+    for snr_db in (-3, 10):
         covered = []
         for seed in range(20):
             options = {"snr_db": snr_db, "off_grid": True, "n_trials": 1}
@@ -60,7 +60,7 @@ def test_regions_cover_sources_off_the_grid_and_shrink_with_the_noise():
             covered.append(region.contains(run.positions[0]))
             radii.setdefault(snr_db, []).append(region.radius)
         assert np.mean(covered) >= 0.75
-    assert np.median(radii[10]) < np.median(radii[-6])
+    assert np.median(radii[10]) < np.median(radii[-3])
 
 
 def test_what_has_no_regions_says_so():

@@ -40,7 +40,9 @@ def test_spectrum_is_that_of_the_noise_alone():
     expected = spectrum.spectrum_of_baseline(baseline, 100)
     found = spectrum.noise_spectrum(window + response, expected)
     true = 1 / np.abs(1 - 0.7 * np.exp(1j * np.pi * np.arange(100) / 100)) ** 2
-    np.testing.assert_allclose(found, true, rtol=0.3)
+    np.testing.assert_allclose(found[4:], true[4:], rtol=0.3)
+    # In the slowest modes a response cannot be told from drift, up to a bound.
+    assert np.all(found[:4] <= 1.01 * spectrum.DRIFT * expected[:4])
 
 
 def test_whitened_noise_ends_at_the_edge():

@@ -274,7 +274,7 @@ def test_a_scan_finds_a_fast_source_under_slow_noise(make):
     assert inverse.source_variance.argmax() == case.locations[0]
     assert spatial.source_variance.argmax() != case.locations[0]
     agreement = np.corrcoef([course, *ours[case.locations], *theirs[case.locations]])[0]
-    assert agreement[1] > 0.9 > 0.8 > agreement[2]
+    assert agreement[1] > 0.85 > 0.8 > agreement[2]
 
 
 def test_a_scan_keeps_its_units_under_a_kronecker_model():

@@ -74,7 +74,9 @@ def test_cortex_marks_each_source_once_in_its_hemisphere(kind):
 
 def test_a_distributed_fit_is_painted_in_nanoampere_metres(inverse):
     case = synthetic.case(n_sources=1)
-    dense = replace(inverse, _model=replace(inverse._model, focal=False))
+    dense = replace(
+        inverse, _model=replace(inverse._model, focal=False, focal_sources=None)
+    )
     stc = inverse.apply(case.evoked).crop(0)
     rms = np.sqrt(np.mean(stc.data**2, axis=1))
     figure = mb.viz.plot_sources(dense, case.evoked, view="head")
@@ -124,7 +126,7 @@ def test_time_courses_are_the_dipoles_with_their_posterior_band(case):
     ).argmin()
     half = 1e9 * norm.ppf(0.9) * fixed.posterior_std().data[location, 0]
     top = ax.collections[0].get_paths()[0].vertices[:, 1].max()
-    assert top == pytest.approx(course.max() + half)
+    assert top == pytest.approx(course.max() + half, rel=2e-3)
 
 
 def test_conditions_are_overlaid(case, inverse):

@@ -9,6 +9,7 @@ from ...kernels.focal.modes import signal_modes, with_faint_modes
 from ...kernels.focal.search import confirm, find_dipoles, source_price
 from ...kernels.sparse.greedy import select_blocks
 from ...kernels.types import Array
+from ..noise_level import is_lone_map
 from .components import Components, Points
 from .head import choose_head
 from .noise import Measured, is_guess, measure_noise, reshape_noise
@@ -30,8 +31,11 @@ _NOISE_ROUNDS = 2  # of refitting the noise's shape and then the sources
 _VAGUE = 10.0
 
 
-def explain(noise: Measured, settings: Settings) -> Patterns:
-    """Find the points, patches and distributed activity behind a response."""
+def explain(noise: Measured, settings: Settings, draft: bool = False) -> Patterns:
+    """Find the points, patches and distributed activity behind a response.
+
+    A draft keeps doubtful sources too, since its noise may still hold their power.
+    """
     problem = noise.problem
     head = choose_head(settings.head_error, problem)
     # Reduce the response to its modes.
@@ -52,7 +56,7 @@ def explain(noise: Measured, settings: Settings) -> Patterns:
         observed.search,
         found,
         lambda fields: window.ratios(fields @ observed.axes.T),
-        window.least_ratio(price),
+        1.0 if draft else window.least_ratio(price),
     )
     # Choose a point or a patch for each.
     placed = place_dipoles(problem, head, observed.search, found)
@@ -75,6 +79,8 @@ def _explain_with_noise(
 ) -> tuple[Measured, Patterns]:
     """Explain a response, learning as much of the noise's shape as is asked or due."""
     problem, learn = noise.problem, settings.learn_noise
+    if is_lone_map(problem):
+        return noise, explain(noise, settings)
     if not isinstance(learn, str) and problem.noise_origin != "data":
         patterns = explain(noise, settings)
         # Under a guessed covariance, what is not focal may be the brain's own noise.
@@ -87,6 +93,8 @@ def _explain_with_noise(
         noise = reshape_noise(first, fields @ problem.whitener.T, learn == "channel")
         patterns = explain(noise, settings)
         if round_ + 1 < _NOISE_ROUNDS:
+            if not patterns.items:
+                patterns = explain(noise, settings, draft=True)
             fields = _VAGUE * fit_patterns(noise, patterns, settings).sensor_root()
     return noise, patterns
 

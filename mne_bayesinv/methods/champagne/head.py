@@ -18,7 +18,7 @@ HeadError = Literal["auto", "none", "individual", "template"]
 # correlated by 0.8 exp(-distance / 20 mm) between electrodes.
 _CORRELATION, _CORRELATION_LENGTH = 0.8, 0.02
 # MEG does not pass through the skull's conductivity, and errs half as much as EEG.
-_MEG_SHARE = 0.5
+MEG_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Head:
     smooth: float  # the share of the field that errs smoothly, as under a wrong skull
     shift: float  # metres along each axis, from the coregistration
     depth: float  # of the distance from the head's centre, from the skull (EEG)
-    scale: float  # of all amplitudes, from the conductivities (EEG)
+    scale: float  # of all amplitudes, from the conductivities and the anatomy
     cortex: float  # metres along each axis, between the modelled cortex and the real
 
 
@@ -81,7 +81,7 @@ def error_shape(problem: Problem, fields: Array) -> Array:
         own = variances[kinds == kind]
         variances[kinds == kind] = (own + own.mean()) / 2
     eeg = kinds == "eeg"
-    deviations = np.sqrt(variances) * np.where(eeg, 1, _MEG_SHARE)
+    deviations = np.sqrt(variances) * np.where(eeg, 1, MEG_SHARE)
     places = np.array([ch["loc"][:3] for ch in problem.info["chs"]])[eeg]
     gaps = cdist(places, places)
     near = _CORRELATION * np.exp(-gaps / _CORRELATION_LENGTH)

@@ -10,7 +10,7 @@ from ...adapter.problem import Problem
 from ...kernels.background import fit_components
 from ...kernels.baseline import Origins, baseline_covariance
 from ...kernels.sparse.noise import channel_noise
-from ...kernels.spectrum import effective_count
+from ...kernels.spectrum import DRIFT, effective_count
 from ...kernels.subspace import orthonormal_span
 from ...kernels.types import Array
 from ..noise_level import measure_level, whitened_baseline
@@ -67,6 +67,17 @@ def _given_parts(problem: Problem) -> list[Array]:
     return [part @ part.T for part in parts if np.sum(part**2) > 0.5]
 
 
+def _describes(problem: Problem, baseline: Array) -> bool:
+    """Tell whether one factor on a given covariance will do for the baseline."""
+    if is_guess(problem) or _lacks_brain_noise(problem, baseline):
+        return False
+    levels = [
+        np.sum(part @ baseline * baseline) / np.trace(part)
+        for part in _given_parts(problem)
+    ]
+    return bool(max(levels) < DRIFT * min(levels))
+
+
 def _completed(problem: Problem, baseline: Array) -> Array:
     """Add to a given covariance the noise that the baseline shows."""
     origins = Origins(
@@ -88,7 +99,7 @@ def measure_noise(problem: Problem, learn: bool = True) -> Measured:
         )
     checkable = learn and problem.noise_origin == "given" and problem.temporal is None
     baseline = whitened_baseline(problem) if checkable else None
-    if baseline is None or not _lacks_brain_noise(problem, baseline):
+    if baseline is None or _describes(problem, baseline):
         return _at_its_level(problem, learn)
     baseline = problem.whitener @ problem.survey.sample[..., problem.recording.baseline]
     noise = _completed(problem, baseline)

@@ -14,7 +14,7 @@ from ...kernels.focal.regions import CELL, PositionPosterior, grid_spacing
 from ...kernels.focal.search import Explanation, Search
 from ...kernels.types import Array
 from .cortex import Surroundings
-from .head import Head
+from .head import MEG_SHARE, Head
 
 _WIDTHS = np.array([0.005, 0.01])  # of the patches' Gaussian profiles, in metres
 # A real patch is no Gaussian. Its quadrupole differs by this share of its width, and a
@@ -196,7 +196,8 @@ def place_dipoles(
     """Return each dipole as a point or a patch."""
     eeg = channel_types(problem.info) == "eeg"
     share = 1.0 if eeg.all() else _EEG_BESIDE_MEG * eeg.any()
-    head = replace(head, depth=share * head.depth, scale=share * head.scale)
+    scale = head.scale * (1.0 if eeg.all() else MEG_SHARE)
+    head = replace(head, depth=share * head.depth, scale=scale)
     sources = problem.sources
     placer = _Placer(sources, head, search, Surroundings(sources, search.fields.tree))
     return [

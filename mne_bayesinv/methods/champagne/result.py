@@ -130,6 +130,12 @@ def wrap(
             problem, method, operator, active, variance, details=details, **facts
         )
     items, prior, noisy = patterns.items, solution.prior.ravel(), covariance.ravel()
+    if items and patterns.shares[2] > 0.5:
+        problem.warn(
+            f"The sources leave {patterns.shares[2]:.0%} of the response unexplained. "
+            "Look at what is left with mne_bayesinv.viz.plot_fit, for an artefact or "
+            "for sensors that are not where the forward model has them."
+        )
     active, currents = on_locations(problem, items)
     wide = np.array([one.source is None for one in items], bool)
     lengths = np.sum(sources.frames[active] ** 2, axis=2)

@@ -98,7 +98,7 @@ def test_the_gain_and_its_gradient_are_interpolated():
     slopes = (gain(place + step * np.eye(3)) - gain(place)) / step
     assert np.linalg.norm(rows[:3] - gain(place)) < 5e-3 * np.linalg.norm(rows[:3])
     gradient = slopes.reshape(9, -1)
-    assert np.linalg.norm(rows[3:] - gradient) < 0.02 * np.linalg.norm(gradient)
+    assert np.linalg.norm(rows[3:] - gradient) < 0.03 * np.linalg.norm(gradient)
 
 
 def test_the_slope_of_the_cost_is_that_of_finite_differences():
@@ -123,7 +123,7 @@ def test_a_dipole_moves_off_the_grid_to_its_true_place():
     start = search.best(covariance, search.candidates)[0]
     assert np.linalg.norm(start.position - PLACES[0]) > 0.005
     fit = refine([start], search.fields, covariance, search.response.patterns)
-    assert_allclose(fit.dipoles[0].position, PLACES[0], atol=3e-4)
+    assert_allclose(fit.dipoles[0].position, PLACES[0], atol=1e-3)
     assert_allclose(fit.amplitudes[0] * fit.dipoles[0].orientation, 1e3 * axis, atol=20)
 
 

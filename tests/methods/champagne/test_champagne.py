@@ -214,20 +214,14 @@ def test_patches_give_the_posterior_of_their_own_cost(kind):
 
 
 def test_sources_off_the_grid_are_neither_split_nor_misjudged(head):
-    distances = {"dipole": [], "full": []}
+    distances = []
     for seed in range(4):
         sim = simulate(head, 2, snr_db=15.0, off_grid=True, random_state=seed)
-        for shape, found in distances.items():
-            stc = mb.apply_champagne(
-                sim.evoked, head.forward, sim.noise_cov, source_cov=shape
-            )
-            found.append(
-                mb.metrics.earth_movers_distance(
-                    stc, head.forward, sim.positions, sim.time_courses
-                )
-            )
-            assert shape == "full" or stc.data.any(axis=1).sum() == 2
-    assert np.mean(distances["dipole"]) < min(0.006, np.mean(distances["full"]))
+        stc = mb.apply_champagne(sim.evoked, head.forward, sim.noise_cov)
+        truth = sim.positions, sim.time_courses
+        distances.append(mb.metrics.earth_movers_distance(stc, head.forward, *truth))
+        assert stc.data.any(axis=1).sum() == 2
+    assert np.mean(distances) < 0.006
 
 
 def test_a_grid_without_an_mri_is_interpolated():
@@ -277,14 +271,17 @@ def test_meg_and_eeg_each_get_their_scale():
     assert_allclose([np.median(ratios[eeg]), np.median(ratios[~eeg])], 1, atol=0.15)
 
 
-def test_a_field_from_outside_is_noise_when_there_is_no_baseline(case):
-    evoked = case.evoked.copy().crop(0)
+@pytest.mark.filterwarnings("ignore:.*unexplained")
+def test_a_field_from_outside_is_no_source_when_there_is_no_baseline():
+    head = template_head("neuromag", "oct5")
+    sim = simulate(head, 2, snr_db=10, head_errors=True, n_trials=4)
+    evoked = sim.evoked.copy().crop(0)
     field = mne.preprocessing.compute_proj_hfc(evoked.info, order=2)[4]["data"]["data"]
-    evoked.data += 3e-11 * field.T * np.random.default_rng(0).standard_normal(61)
-    variances = mb.make_champagne(evoked, case.forward).source_variance
-    assert variances[case.locations].sum() > 0.75 * variances.sum()
+    evoked.data += 3e-11 * field.T * np.random.default_rng(0).standard_normal(76)
+    stc = mb.apply_champagne(evoked, head.forward)
+    assert mb.metrics.earth_movers_distance(stc, head.forward, sim.positions) < 0.025
     with pytest.raises(ValueError, match="learn_noise=False needs"):
-        mb.make_champagne(evoked, case.forward, learn_noise=False)
+        mb.make_champagne(evoked, head.forward, learn_noise=False)
 
 
 def test_a_location_prior_reveals_a_weak_source_and_a_wrong_one_is_overruled(case):

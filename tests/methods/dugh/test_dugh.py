@@ -181,6 +181,7 @@ def test_form_follows_the_window(n_times, form, temporal):
     plt.close(figure)
 
 
+@pytest.mark.filterwarnings("ignore:.*If their units")
 @settings(max_examples=4, deadline=None)
 @given(exponent=st.integers(-6, 6), temporal=st.sampled_from(MODELS))
 def test_scaling_the_data_scales_only_the_estimate(exponent, temporal):

@@ -308,7 +308,9 @@ def test_matrix_sloreta_peaks_at_any_lone_source(kind):
     fields = np.sum(
         gain * np.random.default_rng(0).standard_normal(gain.shape[1:]), axis=2
     )
-    peaks = inverse.apply(mne.EvokedArray(fields, case.evoked.info)).data.argmax(axis=0)
+    peaks = inverse.apply(mne.EvokedArray(1e-8 * fields, case.evoked.info)).data.argmax(
+        axis=0
+    )
     assert peaks.tolist() == list(range(len(peaks)))
     assert inverse.units == "a.u."
 
