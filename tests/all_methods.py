@@ -48,7 +48,7 @@ def assert_same(actual, expected, tol=1e-2):
     assert np.linalg.norm(actual - expected) <= tol * np.linalg.norm(expected)
 
 
-# Metres from the peak to a true source. The grid's locations are 20 mm apart, so a focal
+# Metres from the peak to a true source. The locations are 20 mm apart, so a focal
 # method must hit the very location, and a blurred one may take its neighbour.
 REACH = {"reml": 0.026, "informed_basis": 0.026, "rens": 0.02}
 

@@ -69,7 +69,7 @@ def _given_parts(problem: Problem) -> list[Array]:
 
 def _describes(problem: Problem, baseline: Array) -> bool:
     """Tell whether one factor on a given covariance will do for the baseline."""
-    if is_guess(problem) or _lacks_brain_noise(problem, baseline):
+    if _lacks_brain_noise(problem, baseline):
         return False
     levels = [
         np.sum(part @ baseline * baseline) / np.trace(part)
@@ -121,6 +121,15 @@ def reshape_noise(measured: Measured, fields: Array, per_channel: bool) -> Measu
     log_det = measured.log_det + np.linalg.slogdet(noise)[1]
     given = replace(problem.with_noise(noise), noise_origin="given")
     found = _at_its_level(given, True, log_det)
+    baseline = whitened_baseline(problem)
+    if problem.noise_origin == "baseline" and baseline is not None:
+        # A covariance that was fitted to the baseline makes it look too quiet.
+        bias = float(np.mean(baseline**2))
+        found = Measured(
+            found.problem.with_noise(1 / bias),
+            found.spectrum * bias,
+            found.log_det - problem.rank * np.log(bias),
+        )
     problem = replace(found.problem, noise_origin=problem.noise_origin)
     return replace(found, problem=problem)
 

@@ -22,9 +22,9 @@ DEPTH = 0.8
 _DEPTH_LIMIT = 100.0  # on the ratio of the greatest power to any other, as in MNE
 # A covariance from few samples has been regularised, and errs less than they suggest.
 _LEAST_SAMPLES_PER_SENSOR = 8
+_TAKEN_AS_EXACT = 100  # a covariance that no samples are behind has no sampling error
 # Along the field of a source, the model of a baseline errs like a sample covariance
 # from this many times its samples, and never like one from fewer than these.
-_TAKEN_AS_EXACT = 100  # a covariance that no samples are behind has no sampling error
 _MODELLED, _FEWEST = 1.5, 12
 
 

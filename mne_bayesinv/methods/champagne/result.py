@@ -130,7 +130,7 @@ def wrap(
             problem, method, operator, active, variance, details=details, **facts
         )
     items, prior, noisy = patterns.items, solution.prior.ravel(), covariance.ravel()
-    if items and patterns.shares[2] > 0.5:
+    if 0.5 < patterns.shares[2] < 1:
         problem.warn(
             f"The sources leave {patterns.shares[2]:.0%} of the response unexplained. "
             "Look at what is left with mne_bayesinv.viz.plot_fit, for an artefact or "

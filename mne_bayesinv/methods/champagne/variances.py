@@ -170,7 +170,11 @@ def fit_patterns(
     by_source = groupby(patterns.items, lambda one: id(one.source or one))
     blocks = [list(block) for _, block in by_source]
     sizes = np.array([len(block) for block in blocks], int)
-    fit = _minimise_few(problem, whitened(patterns.items), sizes, settings)
+    # Dipoles and distributed patterns differ in units, which must not hide any.
+    norms = np.array([np.linalg.norm(whitened(block)) or 1.0 for block in blocks])
+    unit = whitened(patterns.items) / np.repeat(norms, sizes)
+    fit = _minimise_few(problem, unit, sizes, settings)
+    fit = replace(fit, prior=fit.prior / norms[fit.active] ** 2)
     items = [one for index in fit.active for one in blocks[index]]
     prior, gain = (
         np.repeat(fit.prior, sizes[fit.active])[:, None, None],

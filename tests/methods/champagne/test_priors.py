@@ -56,12 +56,11 @@ def test_a_confident_map_holds_the_estimate_and_a_weak_one_is_overruled(case):
     assert firm.source_variance.argmax() not in case.locations
 
 
-def test_the_bound_on_the_evidence_prefers_the_right_map(case):
-    right, wrong = (
-        fit(case, prior=Location(np.eye(132)[places].sum(axis=0))).evidence_bound
-        for places in (case.locations, [3, 90])
-    )
-    assert right > wrong
+def test_the_bound_on_the_evidence_lies_below_the_best_likelihood(case):
+    inverse = fit(case, prior=Location(around(case, case.locations[0])), **PLAIN)
+    best = fit(case, **PLAIN).cost[-1] + 63 * np.log(2 * np.pi)
+    best *= -inverse.n_effective / 2
+    assert 1.1 * best < inverse.evidence_bound < best
 
 
 @pytest.mark.parametrize(

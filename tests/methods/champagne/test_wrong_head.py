@@ -99,7 +99,10 @@ def test_a_wide_response_is_not_booked_as_noise(make):
 def test_a_response_that_no_brain_makes_is_pointed_out():
     sim = recording(0, 1)
     evoked, rng = sim.evoked.copy(), np.random.default_rng(0)
-    artefact = np.outer(rng.standard_normal(64), np.sin(60 * evoked.times.clip(0)))
+    rough = np.linalg.svd(head().forward["sol"]["data"][:, ::9])[0][:, 30:]
+    artefact = np.outer(
+        rough @ rng.standard_normal(34), np.sin(60 * evoked.times.clip(0))
+    )
     evoked.data += 3 * evoked.data.std() * (artefact - artefact.mean(axis=0))
     with pytest.warns(mb.BayesInvWarning, match="unexplained"):
         inverse = mb.make_champagne(evoked, head().forward, sim.noise_cov)
