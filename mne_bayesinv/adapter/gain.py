@@ -39,7 +39,7 @@ class LeadField:
 
     def __init__(self, forward: mne.Forward, mixing: Array, sources: Sources) -> None:
         self._solution = solution = forward["sol"]["data"]
-        used = mixing.any(axis=0)
+        used = np.asarray(mixing.any(axis=0))
         rows = slice(used.argmax(), len(used) - used[::-1].argmax())
         self._names = forward["sol"]["row_names"][rows]
         self._mixing, self._unused = mixing[:, rows], np.flatnonzero(~used[rows])

@@ -81,7 +81,7 @@ def _read(
 
     mixing, unknown = derivation_matrix(info, forward)
     if maxwell := maxwell_filter(info, forward, survey.sample[0], notes.append):
-        mixing = np.where(maxwell.span.any(axis=1)[:, None], maxwell.matrix, mixing)
+        mixing = np.where(maxwell.span.any(1, keepdims=True), maxwell.matrix, mixing)
     lead_field = LeadField(forward, mixing, sources)
     subspace = find_subspace(
         info,
@@ -90,7 +90,9 @@ def _read(
         noise=matrix,
         noise_projs=() if cov is None else cov["projs"],
         rank=rank,
-        fields=Fields(lambda: lead_field.gram, unknown, maxwell and maxwell.span),
+        fields=Fields(
+            lambda: lead_field.gram, unknown, maxwell.span if maxwell else None
+        ),
     )
     whitening = None
     if matrix is not None:

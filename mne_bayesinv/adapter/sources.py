@@ -87,6 +87,7 @@ class Sources:
                 )
             return names[self.space_index] == label
         check_type("label", label, mne.Label, "a Label, a volume's name or a list")
+        assert isinstance(label, mne.Label)
         if label.subject and self.subject and label.subject != self.subject:
             raise ValueError(
                 f"label belongs to subject {label.subject!r} and the source space to "

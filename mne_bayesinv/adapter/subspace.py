@@ -245,7 +245,7 @@ def find_subspace(
     removed = _removed(info, noise_projs, warn)
     if fields is not None and fields.unknown.size:
         removed = orthonormal_span(np.c_[removed, fields.unknown])
-    data = np.hstack(sample[: 1 + _RANK_SAMPLES * len(types) // sample.shape[2]])
+    data = np.hstack(list(sample[: 1 + _RANK_SAMPLES * len(types) // sample.shape[2]]))
     data = data - removed @ (removed.T @ data)
     if noise is None:
         variances = np.mean(data**2, axis=1)

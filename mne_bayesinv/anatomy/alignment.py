@@ -63,7 +63,7 @@ def standard_places(names: list[str]) -> Array:
 
 def has_position(points: Array) -> Array:
     """Return which points are set; MNE leaves the others NaN or zero."""
-    return np.isfinite(points).all(axis=1) & points.any(axis=1)
+    return np.asarray(np.isfinite(points).all(axis=1) & points.any(axis=1))
 
 
 def has_meg(info: mne.Info) -> bool:

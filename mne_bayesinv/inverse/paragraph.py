@@ -2,7 +2,7 @@
 
 import inspect
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Number
 from typing import TYPE_CHECKING, Any
 
@@ -112,7 +112,7 @@ def _data(inst: object) -> str:
         return f"{len(inst.events)} single trials"
     if isinstance(inst, mne.io.BaseRaw):
         return "continuous data"
-    parts = inst if isinstance(inst, list | tuple) else [inst]
+    parts: Sequence[Any] = inst if isinstance(inst, list | tuple) else [inst]
     if not all(isinstance(part, mne.Evoked) for part in parts):
         return "the data"
     counts = listed([f"{part.nave:g}" for part in parts])

@@ -1,5 +1,7 @@
 """Measured, fitted and residual fields at the sensors."""
 
+from typing import Any
+
 import mne
 import numpy as np
 from matplotlib.axes import Axes
@@ -131,7 +133,12 @@ def draw_fields(inverse: BayesianInverse, evoked: mne.Evoked, samples: Array) ->
                     ax.plot(values, ".", markersize=3)
                     ax.set(ylim=(-top, top), xticks=[])
             column[0].set_title(name)
-        bar = {"location": "bottom", "shrink": 0.7, "fraction": 0.05, "pad": 0.03}
+        bar: dict[str, Any] = {
+            "location": "bottom",
+            "shrink": 0.7,
+            "fraction": 0.05,
+            "pad": 0.03,
+        }
         figure.colorbar(scale, ax=block, label=unit, **bar)
     for ax, time in zip(grid[:, 0], evoked.times[samples], strict=True):
         ax.set_ylabel(f"{round(1e3 * time)} ms")

@@ -1,7 +1,7 @@
 """What the priors earned, how models compare, and evoked against induced power."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -158,7 +158,7 @@ def _probability(value: float) -> str:
     return f"{bound}{100 * np.clip(value, 0.001, 0.999):.1f} % probable"
 
 
-def _weighs_priors(result: Any) -> bool:
+def _weighs_priors(result: object) -> TypeGuard[BayesianInverse]:
     return isinstance(result, BayesianInverse) and "priors" in result.learned
 
 

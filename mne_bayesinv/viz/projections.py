@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -49,7 +50,12 @@ def _project(
 def _patch(ax: Axes, points: Array, radius: float, color: str, alpha: float) -> None:
     """Shade and outline the area that some points cover."""
     image, extent = _project(points, np.ones(len(points)), radius)
-    where = {"extent": extent, "origin": "lower", "colors": [color], "zorder": 2}
+    where: dict[str, Any] = {
+        "extent": extent,
+        "origin": "lower",
+        "colors": [color],
+        "zorder": 2,
+    }
     ax.contourf(image, [0.5, 2], alpha=alpha, **where)
     ax.contour(image, [0.5], linewidths=0.6, **where)
 

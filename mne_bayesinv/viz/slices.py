@@ -1,6 +1,7 @@
 """Sources with their orientations and regions on slices of an MRI."""
 
 from functools import cache
+from typing import Any
 
 import nibabel
 import numpy as np
@@ -63,7 +64,7 @@ def _draw_region(ax: Axes, source: Source, pixels: Array, extent: Array) -> None
         return
     inside = source.region.contains(pixels.reshape(-1, 3)).reshape(pixels.shape[:2])
     if inside.any():
-        look = {"colors": [color_of(source.number)], "extent": extent}
+        look: dict[str, Any] = {"colors": [color_of(source.number)], "extent": extent}
         ax.contourf(inside, [0.5, 2], alpha=0.3, origin="lower", **look)
         ax.contour(inside, [0.5], linewidths=1, origin="lower", **look)
 
@@ -119,7 +120,7 @@ def _draw_dipole(
     way = np.sign(max(peaks, key=abs)) * from_head[:3, :3] @ source.orientation
     way = _ARROW * way / (np.linalg.norm(way) or 1)
     x, y = apply_trans(from_head, source.position)[plane]
-    look = {
+    look: dict[str, Any] = {
         "facecolor": color_of(source.number),
         "edgecolor": "w",
         "linewidth": 0.6,

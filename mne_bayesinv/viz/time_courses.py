@@ -1,5 +1,7 @@
 """What the sources do."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -86,7 +88,10 @@ def _draw_source(
         ax.plot(times, course, marker + dashes, color=color, lw=1.2, label=plain(name))
         if source.spreads is not None and level is not None:
             half = ndtri(0.5 + level / 2) * scale * source.spreads[index]
-            band = {"alpha": 0.12 if several else 0.25, "linewidth": 4 if marker else 0}
+            band: dict[str, Any] = {
+                "alpha": 0.12 if several else 0.25,
+                "linewidth": 4 if marker else 0,
+            }
             ax.fill_between(times, course - half, course + half, color=color, **band)
 
 

@@ -96,7 +96,7 @@ def _check_dictionary(prior: object) -> list[Custom] | None:
         return None
     for index, item in enumerate(items):
         check_type(f"prior[{index}]", item, (Custom,), "a mne_bayesinv.priors.Custom")
-    return items
+    return cast(list[Custom], items)
 
 
 def _describe_blocks(fit: SparseSolution, choice: Choice) -> dict[str, Any]:

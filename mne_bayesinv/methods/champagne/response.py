@@ -1,6 +1,6 @@
 """A problem's response as a few modes, with all that the search for sources needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -100,6 +100,23 @@ def _with_head_error(
     return response, modes, axes
 
 
+def _at_their_own_noise(response: Response, modes: Modes) -> Modes:
+    """Scale each mode by the noise that shows in the part that no brain could make.
+
+    A short baseline misses some patterns of the noise, and those rise as modes too.
+    """
+    least = Levels(response.error_bounds[0], response.energies.max())
+    rough = response.patterns - response.smooth_part(least, response.patterns)[0]
+    expected = np.mean(1 + least.error**2 * response.error, axis=1)
+    noise = np.maximum(np.mean(rough**2, axis=1) / expected, 1)
+    size = rough.shape[1]
+    return replace(
+        modes,
+        patterns=modes.patterns / np.sqrt(noise)[:, None],
+        energies=np.maximum((modes.energies + size) / noise - size, 1),
+    )
+
+
 def _of_the_brain(response: Response, modes: Modes) -> Modes:
     levels = Levels(response.error_bounds[1], response.energies.max())
     rough = response.patterns - response.smooth_part(levels, response.patterns)[0]
@@ -121,6 +138,9 @@ def observe(
     scales = np.sqrt(depth_weights(powers) / powers.max()).astype(gain.dtype)
     smooth = smooth_patterns((gain * scales[:, None, None]).reshape(-1, problem.rank))
     response, modes, axes = _with_head_error(problem, modes, head, *smooth)
+    if problem.noise_origin == "baseline":
+        modes = _at_their_own_noise(response, modes)
+        response, modes, axes = _with_head_error(problem, modes, head, *smooth)
     kept = _of_the_brain(response, modes)
     if 0 < len(kept.patterns) < len(modes.patterns):
         response, modes, axes = _with_head_error(problem, kept, head, *smooth)

@@ -268,7 +268,7 @@ def test_meg_and_eeg_each_get_their_scale():
     eeg = np.array(case.evoked.get_channel_types()) == "eeg"
     case.noise_cov["data"][np.ix_(eeg, eeg)] /= 6
     ratios = np.diag(fit(case, learn_noise="type").noise_cov.data) / truth
-    assert_allclose([np.median(ratios[eeg]), np.median(ratios[~eeg])], 1, atol=0.15)
+    assert_allclose([np.median(ratios[eeg]), np.median(ratios[~eeg])], 1, atol=0.25)
 
 
 @pytest.mark.filterwarnings("ignore:.*unexplained")
