@@ -12,6 +12,7 @@ from scipy import fft, linalg
 
 from .background import fit_components
 from .sparse.low_rank import moment_factor
+from .spectrum import effective_count
 from .subspace import descending_eigh
 from .types import Array
 
@@ -65,18 +66,13 @@ def _taming(whitener: Array, moment: Array) -> Array | None:
     return np.eye(len(moment)) - patterns @ (vectors.T @ whitener)
 
 
-def _count(powers: Array) -> float:
-    """Return how many equal terms would average as well as terms of these powers."""
-    return float(powers.sum() ** 2 / np.sum(powers**2))
-
-
 def _flattened(modes: Array, powers: Array) -> tuple[Array, float]:
     """Return a moment in which weak frequencies count too, and its samples a trial."""
-    weights = 1 / (powers + _FLATTENING * powers.sum() / _count(powers))
+    weights = 1 / (powers + _FLATTENING * powers.sum() / effective_count(powers))
     columns = np.hstack(list(modes * np.sqrt(weights)))
     # Fast noise lies more in the sensors, and slow noise more in the brain.
     columns /= _band_levels(np.sum(columns**2, axis=1))[:, None]
-    return columns @ columns.T, _count(weights * powers)
+    return columns @ columns.T, effective_count(weights * powers)
 
 
 def _unit_blocks(blocks: Array) -> Array:
@@ -142,7 +138,7 @@ def baseline_covariance(
         whitener = _smooth_whitener(origins, moment)
     modes = fft.dct(whitener @ series, norm="ortho")
     powers = np.mean(modes**2, axis=(0, 1))
-    count = n_trials * _count(powers)
+    count = n_trials * effective_count(powers)
     if len(series) == n_trials and count < size:
         white, count = _flattened(modes, powers)
         count *= n_trials

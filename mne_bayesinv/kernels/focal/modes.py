@@ -12,7 +12,9 @@ from ..types import Array
 _MOST_MODES = 24  # which bounds the time of a fit
 # On the edge of white noise. Real noise is not stationary, nor its covariance exact.
 _MARGIN = 1.25
-_ROUGHEST = 0.25  # of a mode's power: what twice the greatest head error would leave
+# Of a mode's power. A shallow dipole in a rough head leaves 0.4, and a random map 0.65.
+_ROUGHEST = 0.5
+_ROUGHEST_MINOR = 0.25  # a weaker mode is more often noise, and less is lost with it
 _MOST_FAINT = 3  # modes that are taken from below the edge
 _UNSEEN = 1e-2  # of a location's power: an orientation with less is damped
 
@@ -167,7 +169,7 @@ def without_interference(
     """
     powers, turn = descending_eigh(rough @ rough.T)
     totals = np.sum((turn.T @ whole) ** 2, axis=1)
-    limits = _ROUGHEST * (1 + (totals == totals.max()))  # the main one has the benefit
+    limits = np.where(totals == totals.max(), _ROUGHEST, _ROUGHEST_MINOR)
     kept = powers - noise < limits * np.abs(totals - noise)
     if kept.all():
         return modes

@@ -118,10 +118,16 @@ def _at_their_own_noise(response: Response, modes: Modes) -> Modes:
 
 
 def _of_the_brain(response: Response, modes: Modes) -> Modes:
-    levels = Levels(response.error_bounds[1], response.energies.max())
-    rough = response.patterns - response.smooth_part(levels, response.patterns)[0]
     # The metric of the sensors, less the directions in which noise outweighs the field.
     weights = (1 + response.error[0]) ** -0.5
+    # Whitening inflates a rough map, so the brain gets only its power in that metric.
+    typical = response.smooth.diagonal @ weights**2
+    energies = np.minimum(
+        response.energies, response.patterns**2 @ weights**2 / typical
+    )
+    levels = Levels(response.error_bounds[1], response.energies.max())
+    smooth = replace(response, energies=energies).smooth_part(levels, response.patterns)
+    rough = response.patterns - smooth[0]
     return without_interference(
         modes, response.patterns * weights, rough * weights, weights @ weights
     )
