@@ -13,8 +13,8 @@ from .dipoles import Dipole, Linearisation, refine
 from .fields import Fields
 from .scan import Candidates
 
-# Besides its place, a source pays for its orientation and for being one more.
-_FURTHER_PRICE = 6.0
+# The prior odds are 20 to 1 against any source at all, and even on each further one.
+FIRST_SOURCE = 2 * float(np.log(20))
 # In units of the price. A dipole that adds less on the grid is not worth fitting, and
 # one that adds more to the others is not worth trying without.
 _HOPELESS, _SECURE = 0.25, 20.0
@@ -43,8 +43,8 @@ class Explanation:
 
 
 def source_price(n_locations: int) -> float:
-    """Return twice the log evidence that the best of all locations adds to noise."""
-    return 2 * float(np.log(n_locations)) + _FURTHER_PRICE
+    """Return twice the log prior odds against a first source at one location."""
+    return 2 * float(np.log(n_locations)) + FIRST_SOURCE
 
 
 @dataclass(frozen=True)
@@ -164,15 +164,20 @@ class Search:
 
 
 def find_dipoles(
-    search: Search, price: float, max_iter: int = 1000, tick: Tick = no_tick
+    search: Search,
+    price: float,
+    max_iter: int = 1000,
+    tick: Tick = no_tick,
+    first: float = 0.0,
 ) -> tuple[Explanation, bool]:
     """Add dipoles until they stop paying, then remove those that do not pay.
 
+    Each pays ``price``, in twice the log evidence, and ``first`` is due once on top.
     Returns the best explanation, and whether the search ended before ``max_iter``.
     """
 
     def total(one: Explanation) -> float:
-        return one.cost + price * len(one.dipoles)
+        return one.cost + price * len(one.dipoles) + first * bool(one.dipoles)
 
     n_sensors = search.response.patterns.shape[1]
     most = max(1, n_sensors // 5)  # each has five parameters besides its amplitudes

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...adapter.problem import Problem
 from ...kernels.focal.modes import signal_modes, with_faint_modes
-from ...kernels.focal.search import confirm, find_dipoles, source_price
+from ...kernels.focal.search import FIRST_SOURCE, confirm, find_dipoles, source_price
 from ...kernels.sparse.greedy import select_blocks
 from ...kernels.types import Array
 from ..noise_level import is_lone_map
@@ -49,8 +49,9 @@ def explain(noise: Measured, settings: Settings, draft: bool = False) -> Pattern
     # Search for dipoles.
     found, converged = observed.search.nothing, True
     if observed.plausible:
+        first = settings.sparsity * FIRST_SOURCE
         found, converged = find_dipoles(
-            observed.search, price, settings.max_iter, settings.tick
+            observed.search, price - first, settings.max_iter, settings.tick, first
         )
     found = confirm(
         observed.search,
