@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import pdist, squareform
 
 from ..sparse.result import Tick, no_tick
 from ..types import Array
@@ -18,6 +19,8 @@ FIRST_SOURCE = 2 * float(np.log(20))
 # In units of the price. A dipole that adds less on the grid is not worth fitting, and
 # one that adds more to the others is not worth trying without.
 _HOPELESS, _SECURE = 0.25, 20.0
+_TWIN_GAP = 0.03  # metres: the diameter of a large patch
+_TWIN_CORRELATION = 0.9
 
 
 @dataclass(frozen=True)
@@ -207,6 +210,24 @@ def find_dipoles(
             current = search.remove(current, int(gains.argmin()))
         best = min(best, current, key=total)
     return best, converged
+
+
+def merge_twins(search: Search, found: Explanation) -> Explanation:
+    """Fit one source in place of two neighbours that have one time course.
+
+    Such a pair imitates a patch, or the head model's error about a strong source.
+    """
+    while found.fitted and len(found.dipoles) > 1:
+        gaps = squareform(pdist([one.position for one in found.dipoles]))
+        courses = found.fitted.amplitudes
+        courses = courses / np.linalg.norm(courses, axis=0).clip(1e-300)
+        twins = (gaps < _TWIN_GAP) & (np.abs(courses.T @ courses) > _TWIN_CORRELATION)
+        doubled = np.flatnonzero(twins.sum(axis=1) > 1)
+        if not len(doubled):
+            break
+        weakest = doubled[search.evidence(found)[doubled].argmin()]
+        found = search.remove(found, int(weakest))
+    return found
 
 
 def confirm(

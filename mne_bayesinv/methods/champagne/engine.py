@@ -6,7 +6,13 @@ import numpy as np
 
 from ...adapter.problem import Problem
 from ...kernels.focal.modes import signal_modes, with_faint_modes
-from ...kernels.focal.search import FIRST_SOURCE, confirm, find_dipoles, source_price
+from ...kernels.focal.search import (
+    FIRST_SOURCE,
+    confirm,
+    find_dipoles,
+    merge_twins,
+    source_price,
+)
 from ...kernels.sparse.greedy import select_blocks
 from ...kernels.types import Array
 from ..noise_level import is_lone_map
@@ -55,7 +61,7 @@ def explain(noise: Measured, settings: Settings, draft: bool = False) -> Pattern
         )
     found = confirm(
         observed.search,
-        found,
+        merge_twins(observed.search, found),
         lambda fields: window.ratios(fields @ observed.axes.T),
         1.0 if draft else window.least_ratio(price),
     )

@@ -28,8 +28,9 @@ _GOOD_HEADS, _GOOD_ERROR = 0.2, 0.2
 _WIDEST = 0.02  # metres: beyond this standard deviation, an expansion says nothing
 _FAINT = 0.02  # of a patch's peak current, below which the estimate is zero
 _EEG_BESIDE_MEG = 0.25  # the share of the skull's errors that reaches a joint fit
-# The log evidence by which a patch must beat a point, so that a near tie gives a point.
-_PATCH_MARGIN = 3.0
+# The log evidence by which a patch must beat a point: odds of 100 to 1, since a net
+# orientation that happens to suit the data can give nearly as much.
+_PATCH_MARGIN = float(np.log(100))
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,18 @@ def test_three_clean_dipoles_give_three_points_and_nothing_else():
     assert inverse.focal_share > 0.99
 
 
+def test_a_clean_patch_comes_back_as_a_patch():
+    meg, kinds = template_head("neuromag", "oct5"), []
+    for seed in range(3):
+        sim = simulate(meg, 1, extent=0.015, snr_db=30, n_trials=2, random_state=seed)
+        inverse = mb.make_champagne(
+            sim.evoked, meg.forward, sim.noise_cov, head_error="none"
+        )
+        kinds.append(np.count_nonzero(inverse.source_variance) > 3)
+        assert cdist(sim.positions, places(inverse)).min() < 0.015
+    assert sum(kinds) >= 2
+
+
 def test_a_rough_field_raises_the_learned_error_and_not_the_noise():
     smooth, rough = (
         fit(recording(1, 1, 30.0, HeadErrors(roughness=one))) for one in (0.0, 0.2)
