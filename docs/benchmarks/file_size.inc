@@ -11,7 +11,7 @@ Command: ``python -m benchmarks file_size``.
 =============  =========  ========  ==================
 Source space   Method     Fit (MB)  Forward model (MB)
 =============  =========  ========  ==================
-surface, 8196  champagne  2.44      166
+surface, 8196  champagne  2.43      166
 surface, 8196  reml       98.5      166
-volume, 16065  champagne  1.41      67.8
+volume, 16065  champagne  1.42      67.8
 =============  =========  ========  ==================

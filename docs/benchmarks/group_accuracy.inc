@@ -1,23 +1,20 @@
 .. _benchmark-group-accuracy:
 
-A group fit against separate fits
-~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~
+Group fits
+~~~~~~~~~~
 
-Ten subjects on the template head (8196 locations), each with three sources and its
-own time courses and noise; means over six studies. Scattered sources lie 5 to 10 mm
-from the common places. A source is found if the fit has one within 20 mm, and an
-empty estimate has an earth mover's distance (EMD) of 100 mm.
+Twenty studies in each row. A shared source is found if the fit has one within 20 mm
+of its place, and any other that the fit reports is false. "Alone" is the share of
+the subjects' sources that ``make_champagne`` finds within 20 mm, in the first five
+studies. The share is that reported for the second source. The last two columns are
+about the subjects' own 90% regions of the shared sources.
 Command: ``python -m benchmarks group_accuracy``.
 
-===========  ==========  ========  ========  =====  =================
-Data         Sources     Fit       EMD (mm)  Found  False per subject
-===========  ==========  ========  ========  =====  =================
-EEG, -7 dB   same place  group     10.7      94%    0
-EEG, -7 dB   same place  separate  32.7      57%    0.13
-EEG, -7 dB   scattered   group     15.3      97%    0.17
-EEG, -7 dB   scattered   separate  39.2      52%    0.07
-MEG, -14 dB  same place  group     21.6      78%    0
-MEG, -14 dB  same place  separate  36.5      49%    0
-MEG, -14 dB  scattered   group     22        93%    0.08
-MEG, -14 dB  scattered   separate  32.7      54%    0.02
-===========  ==========  ========  ========  =====  =================
+======================  =============  =====  =====  ============  =====  ============  ===========
+Sources                 False a study  Found  Alone  Scatter (mm)  Share  Regions hold  Radius (mm)
+======================  =============  =====  =====  ============  =====  ============  ===========
+20 nAm                  0              100%   89%    5.1           97%    89%           11
+20 nAm, second in half  0              100%   83%    4.9           53%    90%           11
+6 nAm                   0              82%    19%    4.9           59%    86%           16
+none                    0              \-     \-     \-            \-     \-            \-
+======================  =============  =====  =====  ============  =====  ============  ===========

@@ -3,9 +3,10 @@
 Held-out likelihood of real EEG
 ~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~
 
-EEGLAB's tutorial recording: 30 channels, filtered from 1 to 40 Hz, in 80 epochs
-from -0.2 to 0.6 s. Each model is fitted to one half of the recording and scored on
-the other, in both directions. Entries are nats per value above the spatial model.
+EEGLAB's tutorial recording, from MNE's testing data set: 30 channels, filtered from
+1 to 40 Hz, in 80 epochs from -0.2 to 0.6 s. Each model is fitted to one half of the
+recording and scored on the other, in both directions. Entries are the
+log-likelihood per data value, less that of the spatial model.
 Command: ``python -m benchmarks kronecker_eeg``.
 
 =======================  ==================  ===========

@@ -1,22 +1,30 @@
 .. _benchmark-noise-localization:
 
-Sources in real background EEG
-~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~
+A weak source in real background EEG
+~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~
 
-The same recording is cut into epochs from -0.2 to 0.4 s. Each model is fitted to
-100 of them. Bursts of 4 to 12 Hz (slow) or 15 to 30 Hz (fast) are added, at 0 dB,
-to averages of 20 others, off the 8 mm grid of a spherical head. Entries are mean ±
-standard error in mm, over 48 cases: the distance for one dipole, and for Champagne
-the earth mover's distance with two sources (100 mm for an empty estimate).
+The same recording is cut into epochs from -0.2 to 0.4 s, and each noise model is
+fitted to 100 of them. One burst of 4 to 12 Hz (slow) or 15 to 30 Hz (fast) is added
+to an average of 20 others, at -10 dB after spatial whitening. Its field comes from
+a head with the ordinary errors of ``HeadErrors()``; the solvers have the template
+with 516 cortical locations. Each entry is for 32 sources: the number placed within
+20 mm, and in brackets the median distance in mm from the source to the estimate's
+peak. An empty estimate counts as infinitely far.
 Command: ``python -m benchmarks noise_localization``.
 
-=======================  ===============  ===============  ============  ============
-Noise model              Champagne, fast  Champagne, slow  Dipole, fast  Dipole, slow
-=======================  ===============  ===============  ============  ============
-MNE's shrunk covariance  10.5 ± 1.2       13.9 ± 1.1       4.5 ± 0.6     5.3 ± 0.5
-Factors                  10.3 ± 1.1       14.0 ± 1.1       4.4 ± 0.6     5.1 ± 0.4
-Spatial                  10.4 ± 1.1       14.0 ± 1.1       4.5 ± 0.7     5.3 ± 0.5
-One-pair                 8.5 ± 1.2        14.3 ± 1.4       1.4 ± 0.1     4.7 ± 0.5
-Multi-pair               8.5 ± 1.1        12.7 ± 0.8       1.4 ± 0.1     4.8 ± 0.7
-Generalized              7.2 ± 0.5        13.1 ± 1.1       1.4 ± 0.1     4.5 ± 0.6
-=======================  ===============  ===============  ============  ============
+=====  ==========  =======  ========  ===========
+Burst  Method      Spatial  One-pair  Generalized
+=====  ==========  =======  ========  ===========
+Slow   Beamformer  10 (33)  9 (60)    8 (35)
+Slow   RENS        7 (48)   7 (51)    12 (23)
+Slow   Saketini    17 (19)  12 (39)   11 (23)
+Slow   Champagne   11 (63)  9 (47)    9 (78)
+Slow   Dugh        12 (41)  9 (47)    9 (78)
+Slow   Dipole fit  8 (43)   10 (28)   16 (20)
+Fast   Beamformer  14 (24)  28 (13)   26 (10)
+Fast   RENS        6 (50)   27 (12)   29 (11)
+Fast   Saketini    18 (17)  25 (12)   29 (12)
+Fast   Champagne   20 (14)  27 (13)   30 (12)
+Fast   Dugh        22 (14)  27 (13)   29 (12)
+Fast   Dipole fit  3 (57)   28 (10)   28 (10)
+=====  ==========  =======  ========  ===========

@@ -17,8 +17,8 @@ eLORETA (MNE)           84
 ReML                    88
 ReML, separate spectra  85
 ReML, Patches           83
-S-MAP, MCE              51
-S-MAP, FOCUSS           82
+S-MAP, MCE              48
+S-MAP, FOCUSS           80
 Informed basis          88
 ReML, joint noise       18
 ======================  =============

@@ -1,18 +1,22 @@
 .. _benchmark-scanning-accuracy:
 
-One source at 10 dB
-~~~~~~~~~~~~~~~~~~~
+One source, in a head that is not the solver's
+~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~
 
-Default arguments on ten simulated averages a row, with the real noise and head of
-the MNE sample recording. The source lies off the grid of 1991 cortical locations.
-The distance is from the source to the peak of the estimate's RMS amplitude.
+Twelve simulated averages a column, at 5 dB, with 64 electrodes or 151 CTF channels.
+The data come from a head with the ordinary errors of ``HeadErrors()``, and the
+solvers have the template with 2052 cortical locations. All have default arguments
+and the noise covariance; MNE's LCMV has ``reg=0.05``, unit noise gain and the
+covariance of the average. Entries are the median and the greatest distance, in mm,
+from the source to the peak of the estimate's power.
 Command: ``python -m benchmarks scanning_accuracy``.
 
-=======  =======  ==============================  ========================  ============================
-Sensors  Noise    Beamformer: median, worst (mm)  RENS: median, worst (mm)  Saketini: median, worst (mm)
-=======  =======  ==============================  ========================  ============================
-EEG      given    3.6, 5.7                        4.3, 9.6                  5.5, 15.2
-EEG      learned  3.6, 5.7                        5.0, 9.6                  3.8, 13.0
-MEG      given    2.7, 4.2                        2.8, 5.6                  2.8, 7.5
-MEG      learned  2.7, 4.6                        2.8, 5.6                  2.7, 9.0
-=======  =======  ==============================  ========================  ============================
+==========  ===========  ==========  ===========  ==========
+Method      EEG, median  EEG, worst  MEG, median  MEG, worst
+==========  ===========  ==========  ===========  ==========
+Beamformer  5            14          6            19
+RENS        6            14          7            13
+Saketini    8            15          8            15
+MNE's LCMV  68           126         85           121
+MNE's dSPM  18           36          14           20
+==========  ===========  ==========  ===========  ==========

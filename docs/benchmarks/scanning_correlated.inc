@@ -3,23 +3,22 @@
 Amplitude kept of two correlated sources
 ~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~~
 
-Ten averages a row at 5 dB on the template head, with 2052 cortical locations. The
-figure is the median share of the true moment in a scalar unit-gain filter's
-output. "Nearest" reads it at the location nearest to the source, and "peak" at the
-peak of the default image within 15 mm. MNE's ``make_lcmv`` has ``reg=0.05`` and is
-read at the nearest location, with the covariance of the average or of its 30
-trials.
+Eight averages a row at 5 dB, with 64 electrodes or 151 CTF channels and the
+template's 2052 cortical locations. The sources lie on that grid in the solver's own
+head, or between its points in a head with the errors of ``HeadErrors()``. Entries
+are the median share of the true moment in the output of a scalar unit-gain filter.
+"Nearest" reads it at the location nearest to the source, and "peak" at the peak of
+the default image within 15 mm. MNE's ``make_lcmv`` has ``reg=0.05`` and is read at
+the nearest location, with the covariance of the average or of its 30 trials.
 Command: ``python -m benchmarks scanning_correlated``.
 
-=======  ===========  ====  ==================  ===============  =============  ============
-Sensors  Correlation  Grid  Champagne, nearest  Champagne, peak  LCMV, average  LCMV, trials
-=======  ===========  ====  ==================  ===============  =============  ============
-EEG      0            on    99%                 99%              11%            89%
-EEG      0.95         on    99%                 99%              1%             25%
-EEG      1            on    99%                 100%             0%             19%
-EEG      0.95         off   97%                 98%              1%             26%
-MEG      0            on    98%                 98%              1%             26%
-MEG      0.95         on    98%                 98%              0%             2%
-MEG      1            on    98%                 98%              0%             0%
-MEG      0.95         off   89%                 92%              0%             1%
-=======  ===========  ====  ==================  ===============  =============  ============
+=======  ===========  =====  ==================  ===============  =============  ============
+Sensors  Correlation  Head   Champagne, nearest  Champagne, peak  LCMV, average  LCMV, trials
+=======  ===========  =====  ==================  ===============  =============  ============
+EEG      0            other  108%                137%             5%             107%
+EEG      0.95         other  118%                145%             2%             31%
+EEG      0.95         own    94%                 101%             1%             26%
+MEG      0            other  49%                 82%              0%             12%
+MEG      0.95         other  48%                 79%              0%             3%
+MEG      0.95         own    96%                 96%              0%             9%
+=======  ===========  =====  ==================  ===============  =============  ============
