@@ -10,6 +10,6 @@ Command: ``python -m benchmarks champagne_silence``.
 =========  ==========  ========
 Sensors    Covariance  Baseline
 =========  ==========  ========
-biosemi64  100         100
-neuromag   97.5        97.5
+biosemi64  100%        100%
+neuromag   98%         100%
 =========  ==========  ========

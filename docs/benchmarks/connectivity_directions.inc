@@ -15,11 +15,11 @@ Command: ``python -m benchmarks connectivity_directions``.
 Model  Ratio  Fit            Order  Conditional Granger                          PDC
 =====  =====  =============  =====  ===========================================  ===========================================
 A      \-     truth          2      1 to 2: 0.054; absent: 0.000                 1 to 2: 0.385; absent: 0.000
-A      8      least_squares  2      1 to 2: 0.054; absent: 0.002                 1 to 2: 0.383; absent: 0.110
-A      8      sparse_bayes   2      1 to 2: 0.054; absent: 0.002                 1 to 2: 0.383; absent: 0.107
+A      8      least_squares  2      1 to 2: 0.054; absent: 0.002                 1 to 2: 0.382; absent: 0.103
+A      8      sparse_bayes   2      1 to 2: 0.054; absent: 0.002                 1 to 2: 0.382; absent: 0.099
 B      \-     truth          2      2 to 3: 0.439, 3 to 1: 0.179; absent: 0.000  2 to 3: 0.953, 3 to 1: 0.478; absent: 0.000
-B      8      least_squares  2      2 to 3: 0.424, 3 to 1: 0.165; absent: 0.001  2 to 3: 0.955, 3 to 1: 0.447; absent: 0.074
-B      8      sparse_bayes   2      2 to 3: 0.423, 3 to 1: 0.165; absent: 0.001  2 to 3: 0.954, 3 to 1: 0.449; absent: 0.070
-B      2      least_squares  5      2 to 3: 0.324, 3 to 1: 0.087; absent: 0.022  2 to 3: 0.929, 3 to 1: 0.356; absent: 0.202
-B      2      sparse_bayes   5      2 to 3: 0.323, 3 to 1: 0.086; absent: 0.022  2 to 3: 0.927, 3 to 1: 0.361; absent: 0.193
+B      8      least_squares  2      2 to 3: 0.430, 3 to 1: 0.165; absent: 0.002  2 to 3: 0.954, 3 to 1: 0.466; absent: 0.060
+B      8      sparse_bayes   2      2 to 3: 0.430, 3 to 1: 0.165; absent: 0.002  2 to 3: 0.954, 3 to 1: 0.467; absent: 0.057
+B      2      least_squares  5      2 to 3: 0.330, 3 to 1: 0.087; absent: 0.030  2 to 3: 0.919, 3 to 1: 0.364; absent: 0.232
+B      2      sparse_bayes   5      2 to 3: 0.330, 3 to 1: 0.086; absent: 0.029  2 to 3: 0.918, 3 to 1: 0.369; absent: 0.232
 =====  =====  =============  =====  ===========================================  ===========================================

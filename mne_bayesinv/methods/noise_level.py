@@ -15,6 +15,8 @@ from ..kernels.spectrum import (
 from ..kernels.types import Array
 
 _LEAST_MODES = 3  # in time, to tell noise from a response or to measure a baseline
+# Drift and a response of many patterns can each raise a window by ``DRIFT``.
+_WRONG_SCALE = DRIFT**2
 _USUAL_SNR = 3.0  # as in MNE, for a lone map, of which nothing tells the noise
 _SILENT = 1e-10  # of the window's power: a simulated baseline holds only rounding error
 
@@ -69,6 +71,6 @@ def measure_level(problem: Problem, learn: bool = True) -> NoiseLevel:
     if not learn:
         return NoiseLevel(1.0, spectrum / found)
     # A response can only add to the window, so less than the covariance is believed.
-    if baseline is None and not 1 < found < DRIFT:
+    if baseline is None and not 1 < found < _WRONG_SCALE:
         variance = found
     return NoiseLevel(variance, spectrum)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 from ..sparse.result import Tick, no_tick
+from ..subspace import orthonormal_span
 from ..types import Array
 from .covariance import Covariance, Levels, Response, learn_levels
 from .dipoles import Dipole, Linearisation, refine
@@ -20,7 +21,7 @@ FIRST_SOURCE = 2 * float(np.log(20))
 # one that adds more to the others is not worth trying without.
 _HOPELESS, _SECURE = 0.25, 20.0
 _TWIN_GAP = 0.03  # metres: the diameter of a large patch
-_TWIN_CORRELATION = 0.9
+_ALIKE = 0.9  # the correlation above which two time courses count as one
 
 
 @dataclass(frozen=True)
@@ -212,20 +213,28 @@ def find_dipoles(
     return best, converged
 
 
-def merge_twins(search: Search, found: Explanation) -> Explanation:
-    """Fit one source in place of two neighbours that have one time course.
+def _echoes(search: Search, found: Explanation) -> Array:
+    """Tell which dipoles may be only a part of the others' fields."""
+    assert found.fitted is not None
+    courses, evidence = found.fitted.amplitudes, search.evidence(found)
+    courses = courses / np.linalg.norm(courses, axis=0).clip(1e-300)
+    near = squareform(pdist([one.position for one in found.dipoles])) < _TWIN_GAP
+    twins = np.sum(near & (np.abs(courses.T @ courses) > _ALIKE), axis=1) > 1
+    # Within two standard deviations of the smooth error of the whole field.
+    faint = evidence < (2 * search.response.smooth_error) ** 2 * evidence.sum()
+    if faint.all() or not faint.any():
+        return np.asarray(twins)
+    shared = np.linalg.norm(orthonormal_span(courses[:, ~faint]).T @ courses, axis=0)
+    return np.asarray(twins | (faint & (shared > _ALIKE)))
 
-    Such a pair imitates a patch, or the head model's error about a strong source.
+
+def without_echoes(search: Search, found: Explanation) -> Explanation:
+    """Remove the dipoles that repeat others' time courses, and are close by or faint.
+
+    They imitate the extent of a patch, or the head model's error about strong sources.
     """
-    while found.fitted and len(found.dipoles) > 1:
-        gaps = squareform(pdist([one.position for one in found.dipoles]))
-        courses = found.fitted.amplitudes
-        courses = courses / np.linalg.norm(courses, axis=0).clip(1e-300)
-        twins = (gaps < _TWIN_GAP) & (np.abs(courses.T @ courses) > _TWIN_CORRELATION)
-        doubled = np.flatnonzero(twins.sum(axis=1) > 1)
-        if not len(doubled):
-            break
-        weakest = doubled[search.evidence(found)[doubled].argmin()]
+    while len(found.dipoles) > 1 and (echoes := _echoes(search, found)).any():
+        weakest = np.where(echoes, search.evidence(found), np.inf).argmin()
         found = search.remove(found, int(weakest))
     return found
 

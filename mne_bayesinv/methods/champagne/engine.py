@@ -10,8 +10,8 @@ from ...kernels.focal.search import (
     FIRST_SOURCE,
     confirm,
     find_dipoles,
-    merge_twins,
     source_price,
+    without_echoes,
 )
 from ...kernels.sparse.greedy import select_blocks
 from ...kernels.types import Array
@@ -61,7 +61,7 @@ def explain(noise: Measured, settings: Settings, draft: bool = False) -> Pattern
         )
     found = confirm(
         observed.search,
-        merge_twins(observed.search, found),
+        without_echoes(observed.search, found),
         lambda fields: window.ratios(fields @ observed.axes.T),
         1.0 if draft else window.least_ratio(price),
     )

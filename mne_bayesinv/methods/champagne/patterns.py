@@ -15,6 +15,7 @@ from .response import Observed, depth_weights
 # Distributed activity is reported if its strongest pattern has this many times the
 # power that noise can reach. Averages of real background EEG seldom do.
 _WELL_ABOVE = 3.0
+_MUCH = 0.5  # of a response that has a source: too much to leave out
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,8 @@ def is_finding(
         return modes.prominence > _WELL_ABOVE
     top = np.linalg.norm(wide, 2) / np.linalg.norm(modes.patterns, 2)
     share = shares_of(problem, modes.patterns, modes.patterns, focal, wide)[1]
+    if share > _MUCH:
+        return True
     return bool(top**2 * modes.prominence > _WELL_ABOVE and share > head.field[1] ** 2)
 
 
