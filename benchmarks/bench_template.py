@@ -11,9 +11,11 @@ from scipy.spatial.distance import cdist
 import mne_bayesinv as mb
 from mne_bayesinv.simulation import individual_head, simulate
 
-from .harness import benchmark
+from .harness import Unavailable, benchmark
 
-SUBJECTS = {"biosemi64": range(100, 124), "neuromag": range(130, 138)}
+# BioSemi's names, at places that are not those that the template gives to these names.
+CAP, NAMES = "fsaverage_1005", mne.channels.make_standard_montage("biosemi64").ch_names
+SUBJECTS = {CAP: range(100, 124), "neuromag": range(130, 138)}
 COUNTS = (1, 2, 3)  # of sources, in each subject's recordings
 NEAR = 30.0  # mm; a true source with nothing nearer is missed
 FEW = mne.channels.make_standard_montage("biosemi32").ch_names
@@ -27,7 +29,8 @@ def subject(sensors, number):
         for n in COUNTS
     ]
     cases = [(sim.evoked, sim.noise_cov, head.to_mni(sim.positions)) for sim in runs]
-    return mb.template_forward(head.info), cases
+    worn = runs[0].evoked.copy().pick(NAMES if sensors == CAP else "meg")
+    return mb.template_forward(worn.info), cases
 
 
 def score(forward, evoked, noise_cov, mni):
@@ -77,14 +80,15 @@ def template_accuracy():
     of all regions.
     """
     scores = defaultdict(list)
-    names = mne.channels.make_standard_montage("biosemi64").ch_names
-    by_name = mb.template_forward(mne.create_info(names, 250.0, "eeg"))
+    if CAP not in mne.channels.get_builtin_montages():
+        raise Unavailable("it needs MNE-Python 1.13")
+    by_name = mb.template_forward(mne.create_info(NAMES, 250.0, "eeg"))
     fewer = mne.pick_channels_forward(by_name, FEW)
     for sensors, numbers in SUBJECTS.items():
         for number in numbers:
             digitised, cases = subject(sensors, number)
             forwards = {"306 MEG channels, head shape": digitised}
-            if sensors == "biosemi64":
+            if sensors == CAP:
                 forwards = {
                     "64 electrodes, digitised": digitised,
                     "64 electrodes, by name": by_name,
