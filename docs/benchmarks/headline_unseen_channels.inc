@@ -13,7 +13,7 @@ Command: ``python -m benchmarks headline_unseen_channels``.
 Solver              100 to 250 ms  250 to 450 ms  0 to 600 ms
 ==================  =============  =============  ===========
 Champagne, default  18%            81%            76%
-ReML                47%            85%            76%
+ReML                74%            92%            88%
 Minimum norm        71%            85%            80%
 eLORETA             70%            85%            80%
 ==================  =============  =============  ===========

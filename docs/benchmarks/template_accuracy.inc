@@ -17,8 +17,8 @@ Command: ``python -m benchmarks template_accuracy``.
 ============================  =====  =================  ===================  =======  ===========
 Sensors                       Found  Median error (mm)  Upper quartile (mm)  Covered  Radius (mm)
 ============================  =====  =================  ===================  =======  ===========
-64 electrodes, digitised      99%    11.3               16.6                 66%      17.3
-64 electrodes, by name        91%    18.2               23.5                 33%      18.6
-32 electrodes, by name        92%    18.4               23.8                 40%      19.7
-306 MEG channels, head shape  100%   6.4                8.6                  92%      13.7
+64 electrodes, digitised      100%   7.2                9.6                  94%      16
+64 electrodes, by name        100%   10.2               14.2                 74%      16.2
+32 electrodes, by name        100%   10                 14.5                 79%      18
+306 MEG channels, head shape  98%    6.4                8.7                  92%      13.6
 ============================  =====  =================  ===================  =======  ===========
