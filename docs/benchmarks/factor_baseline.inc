@@ -14,5 +14,5 @@ Command: ``python -m benchmarks factor_baseline``.
 Data  No covariance  Factors  MNE's Ledoit-Wolf
 ====  =============  =======  =================
 EEG   13 ± 1         15 ± 2   38 ± 3
-MEG   13 ± 2         13 ± 1   45 ± 2
+MEG   14 ± 2         14 ± 2   45 ± 2
 ====  =============  =======  =================

@@ -15,6 +15,9 @@ from .response import Observed, depth_weights
 # Distributed activity is reported if its strongest pattern has this many times the
 # power that noise can reach. Averages of real background EEG seldom do.
 _WELL_ABOVE = 3.0
+# Many samples show a weaker response. Its map must then be as clear as one that passes
+# in an EEG average, which has this many times the power of its own noise.
+_CLEAR = 8.0
 _MUCH = 0.5  # of a response that has a source: too much to leave out
 
 
@@ -112,7 +115,8 @@ def is_finding(
     """Tell whether a distributed part exceeds both the noise and the head's error."""
     modes = observed.modes
     if not focal.any():
-        return modes.prominence > _WELL_ABOVE
+        clear = modes.energies.max() > _CLEAR * problem.rank
+        return bool(clear or modes.prominence > _WELL_ABOVE)
     top = np.linalg.norm(wide, 2) / np.linalg.norm(modes.patterns, 2)
     share = shares_of(problem, modes.patterns, modes.patterns, focal, wide)[1]
     if share > _MUCH:
