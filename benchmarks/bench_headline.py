@@ -1,7 +1,9 @@
 """The README's figures: ``python -m benchmarks 'headline_*'``."""
 
+import sys
 from functools import partial
 from importlib.util import find_spec
+from unittest.mock import Mock
 
 import mne
 import numpy as np
@@ -23,23 +25,38 @@ def _minimum_norm(evoked, forward, cov, method="eLORETA", **options):
 
 
 def _gamma_map(evoked, forward, cov, factor):
-    return gamma_map(evoked, forward, cov, alpha=factor / evoked.nave, tol=1e-3)
+    try:
+        return gamma_map(evoked, forward, cov, alpha=factor / evoked.nave, tol=1e-3)
+    except Exception as error:  # MNE raises no narrower kind
+        if "No active dipoles" not in str(error):
+            raise
+        return mne.SourceEstimate(np.zeros((1, 1)), [[0], []], 0, 1)
 
 
 def _irmxne(evoked, forward, cov, alpha):
     return mixed_norm(evoked, forward, cov, alpha, depth=0.9, n_mxne_iter=5)
 
 
-def _sesame(evoked, forward, cov):
+def _sesame(evoked, forward, cov, noise_std):
+    sys.modules.setdefault("sesameeg.viz", Mock())  # its plots would need Qt
+    vars(np).setdefault("in1d", np.isin)  # it calls this, which NumPy has dropped
     from sesameeg.mne import prepare_sesame
 
     np.random.seed(0)  # noqa: NPY002 (SESAME draws from the global generator)
-    sampler = prepare_sesame(forward, evoked, noise_cov=cov, subsample=4, verbose=False)
+    sampler = prepare_sesame(
+        forward,
+        evoked,
+        noise_cov=cov,
+        subsample=4,
+        noise_std=noise_std,
+        radius=0.015,
+        verbose=False,
+    )
     sampler.apply_sesame(estimate_all=False)
     locations = np.asarray(sampler.est_locs[-1], int)
     data = np.zeros((forward["nsource"], len(evoked.times)))
     if len(locations):
-        moments = sampler.est_dip_mom.reshape(len(sampler.est_dip_mom), -1, 3)
+        moments = sampler.est_dip_moms.reshape(len(sampler.est_dip_moms), -1, 3)
         data[locations] = np.sqrt(np.mean(np.sum(moments**2, axis=2), axis=0))[:, None]
     vertices = [space["vertno"] for space in forward["src"]]
     return mne.SourceEstimate(data, vertices, 0, 1 / evoked.info["sfreq"])
@@ -51,14 +68,19 @@ def _solvers():
         "Champagne, default": {"": mb.apply_champagne},
         "gamma_map": {
             f"alpha = {one} / nave": partial(_gamma_map, factor=one)
-            for one in (3, 10, 30, 100)
+            for one in (0.3, 1, 3, 10)
         },
         "irMxNE": {
             f"alpha = {one}": partial(_irmxne, alpha=one) for one in (5, 10, 20, 40)
         },
         "eLORETA": {"": _minimum_norm},
     }
-    return solvers | ({"SESAME": {"": _sesame}} if find_spec("sesameeg") else {})
+    if find_spec("sesameeg"):
+        solvers["SESAME"] = {
+            f"noise_std = {one}": partial(_sesame, noise_std=one)
+            for one in (0.7, 1, 1.5)
+        }
+    return solvers
 
 
 def _score(solve, forward, sim):
@@ -77,10 +99,10 @@ def headline_peers():
     grid of 2052 locations, in a head with the errors of ``HeadErrors()``, and every
     solver is given the noise covariance. EMD is the mean earth mover's distance, with
     its 95% bootstrap interval; an empty estimate counts as 100 mm. gamma_map and irMxNE
-    are shown at the best of four values of alpha, which is chosen by the truth. "Wins"
-    counts the cases in which a solver has a lower EMD than Champagne, and its time is
-    relative to Champagne's. SESAME has its default settings on every fourth sample,
-    and appears only if ``sesameeg`` is installed.
+    are shown at the best of four values of alpha, and SESAME at the best of three noise
+    levels, each chosen by the truth. "Wins" counts the cases in which a solver has a
+    lower EMD than Champagne, and its time is relative to Champagne's. SESAME sees every
+    fourth sample, and appears only if ``sesameeg`` is installed.
     """
     head, ours = template_head("biosemi64", "oct5"), None
     sims = wrong_head(head, 20)

@@ -12,9 +12,9 @@ Command: ``python -m benchmarks location_evidence``.
 ===============  ==========  ==================  ====  ==============
 Map              ReML: used  median gain (nats)  EMD   Champagne: EMD
 ===============  ==========  ==================  ====  ==============
-none             0 of 20     0                   52.7  9.22
+none             0 of 20     0                   52.7  8.91
 right            20 of 20    188                 14.8  11.2
-half right       17 of 20    25.6                45.2  13.6
-30 to 40 mm off  3 of 20     0                   51.4  12.4
-farther off      0 of 20     1.65e-09            52.7  12.3
+half right       17 of 20    25.6                45.2  13.5
+30 to 40 mm off  3 of 20     0                   51.4  11.8
+farther off      0 of 20     1.65e-09            52.7  11.7
 ===============  ==========  ==================  ====  ==============

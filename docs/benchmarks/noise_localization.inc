@@ -15,13 +15,13 @@ Command: ``python -m benchmarks noise_localization``.
 =====  ==========  =======  ========  ===========
 Burst  Method      Spatial  One-pair  Generalized
 =====  ==========  =======  ========  ===========
-Slow   Beamformer  10 (33)  9 (60)    8 (35)
+Slow   Beamformer  10 (33)  9 (61)    8 (59)
 Slow   RENS        7 (48)   7 (51)    12 (23)
 Slow   Saketini    17 (19)  12 (39)   11 (23)
 Slow   Champagne   11 (63)  9 (47)    9 (78)
 Slow   Dugh        12 (41)  9 (47)    9 (78)
 Slow   Dipole fit  8 (43)   10 (28)   16 (20)
-Fast   Beamformer  14 (24)  28 (13)   26 (10)
+Fast   Beamformer  14 (24)  28 (13)   27 (10)
 Fast   RENS        6 (50)   27 (12)   29 (11)
 Fast   Saketini    18 (17)  25 (12)   29 (12)
 Fast   Champagne   20 (14)  27 (13)   30 (12)
