@@ -12,6 +12,6 @@ Command: ``python -m benchmarks connectivity_map_speed``.
 ======  =============  ==================  ===========
 Tapers  Times as fast  Largest difference  Memory (MB)
 ======  =============  ==================  ===========
-1 Hann  73.4           9.16e-16            124
-3 DPSS  88.9           5.13e-16            126
+1 Hann  37.8           8.53e-16            124
+3 DPSS  65.7           4.79e-16            126
 ======  =============  ==================  ===========

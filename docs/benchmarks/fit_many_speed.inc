@@ -10,8 +10,8 @@ Command: ``python -m benchmarks fit_many_speed``.
 ====================  =============  ================
 Workers               Fits a minute  Against the loop
 ====================  =============  ================
-one, in this process  373            1.02
-two processes         639            1.76
-one Dask worker       236            0.65
-two Dask workers      424            1.17
+one, in this process  313            0.911
+two processes         527            1.53
+one Dask worker       252            0.733
+two Dask workers      397            1.16
 ====================  =============  ================

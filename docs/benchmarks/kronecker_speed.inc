@@ -11,7 +11,7 @@ Command: ``python -m benchmarks kronecker_speed``.
 ===========  ======  =======  ===========  =============
 Model        Groups  Seconds  Time / peer  Memory / data
 ===========  ======  =======  ===========  =============
-One-pair     1       3.88     1.01         1.1
-Multi-pair   306     2.61     0.678        1.84
-Generalized  3       16.1     4.19         1.64
+One-pair     1       5.66     1.67         1.13
+Multi-pair   306     4.39     1.29         1.86
+Generalized  3       22.8     6.71         1.67
 ===========  ======  =======  ===========  =============

@@ -1,18 +1,20 @@
 .. _benchmark-reml-speed:
 
-Time of a fit
-~~~~~~~~~~~~~
+Time and memory of a fit
+~~~~~~~~~~~~~~~~~~~~~~~~
 
-The real auditory and visual averages: 364 channels, 7957 locations, 181 samples.
-Each time is the best of two, over that of MNE's ``make_inverse_operator``.
+Three sources under 306 MEG sensors, with 5124 locations. The time is the best of
+two, over that of MNE's ``make_inverse_operator``. The memory is the peak of what
+the fit allocates, over the size of the gain in double precision.
 Command: ``python -m benchmarks reml_speed``.
 
-================================  ==============  ===========
-Fit                               Right auditory  Left visual
-================================  ==============  ===========
-ReML                              0.866           0.876
-ReML, Patches                     2.25            2.27
-ReML, Laplacian                   0.983           0.783
-Informed basis, with building it  2.11            1.9
-S-MAP                             0.475           0.547
-================================  ==============  ===========
+================================  =====  ======
+Fit                               Time   Memory
+================================  =====  ======
+ReML                              0.907  7.12
+ReML, separate spectra            2.05   9.59
+ReML, Patches                     2.79   3.88
+ReML, Laplacian                   0.882  7.02
+Informed basis, with building it  1.57   6.81
+S-MAP                             0.409  2.71
+================================  =====  ======

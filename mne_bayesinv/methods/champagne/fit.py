@@ -211,7 +211,9 @@ def make_champagne(
         The prior covariance at a location. ``"dipole"`` has one learned orientation,
         and may lie between locations, of which the nearest reports it.
         ``"isotropic"`` is one variance times the ``loose`` prior, and ``"full"`` any
-        3 x 3 matrix. ``"auto"`` is ``"dipole"``, or ``"isotropic"`` with
+        3 x 3 matrix. The default search takes ``"full"`` as ``"dipole"``, since it
+        gives a source that turns a dipole for each orientation.
+        ``"auto"`` is ``"dipole"``, or ``"isotropic"`` with
         ``sparsity=0``, ``labels`` or ``prior``.
     labels : list of Label | list of str | None
         Tie the variances within each label, or named volume. Locations in none of
