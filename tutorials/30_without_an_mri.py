@@ -66,11 +66,10 @@ for true in subject.to_mni(sim.positions):
 
 # %%
 # Errors of about a centimetre are usual with a template, and more trials do not remove
-# them, because they come from the head model (:ref:`template-trust`). The regions allow
-# for this. That is often too coarse to name one gyrus, so report the probabilities of
-# the labels and not only the first.
-for source, labels in zip(table.source, table.label_probabilities, strict=True):
-    print(source, labels)
+# them, because they come from the head model (:ref:`template-trust`). Here they are
+# larger than the regions, because this subject's cap sat 2 cm further back than its
+# names imply. Digitised positions would have shown that. Even a usual error is too
+# coarse to name one gyrus, so report the probabilities of the labels.
 
 # %%
 # For the paper

@@ -28,7 +28,7 @@ for region in inverse.credible_regions(level=0.9):
 mb.viz.plot_sources(inverse, sim.evoked, subjects_dir=head.subjects_dir)
 
 # %%
-# More signal narrows them, down to about the step of the grid.
+# More signal narrows them, until only the errors of the head model are left.
 
 for snr_db in (-3, 5, 15):
     sim = mb.simulation.simulate(head, 3, snr_db=snr_db, off_grid=True, random_state=3)
