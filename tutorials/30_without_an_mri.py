@@ -70,6 +70,8 @@ for true in subject.to_mni(sim.positions):
 # larger than the regions, because this subject's cap sat 2 cm further back than its
 # names imply. Digitised positions would have shown that. Even a usual error is too
 # coarse to name one gyrus, so report the probabilities of the labels.
+for source, labels in zip(table.source, table.label_probabilities, strict=True):
+    print(source, labels)
 
 # %%
 # For the paper
