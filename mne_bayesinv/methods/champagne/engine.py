@@ -77,7 +77,7 @@ def explain(noise: Measured, settings: Settings, draft: bool = False) -> Pattern
         items += distributed
     else:
         wide = 0 * wide
-    shares = shares_of(problem, modes.patterns, observed.modes.patterns, focal, wide)
+    shares = shares_of(problem, observed.whole, observed.modes.patterns, focal, wide)
     return Patterns(items, head, converged, found.levels.error, shares, unit_prior)
 
 

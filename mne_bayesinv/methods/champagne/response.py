@@ -36,6 +36,7 @@ class Observed:
     modes: Modes  # in the problem's coordinates
     axes: Array  # (rank, rank): the search's coordinates, as columns
     plausible: bool  # False if no mode is like the field of a brain
+    whole: Array  # (n, rank): the patterns of all modes, those of interference too
 
 
 def white_window(noise: Measured) -> Window:
@@ -147,7 +148,7 @@ def observe(
     if problem.noise_origin == "baseline":
         modes = _at_their_own_noise(response, modes)
         response, modes, axes = _with_head_error(problem, modes, head, *smooth)
-    kept = _of_the_brain(response, modes)
+    whole, kept = modes.patterns, _of_the_brain(response, modes)
     if 0 < len(kept.patterns) < len(modes.patterns):
         response, modes, axes = _with_head_error(problem, kept, head, *smooth)
     whitener = axes.T @ problem.whitener
@@ -173,4 +174,4 @@ def observe(
         ),
         Candidates(spread, along_axes(spread, fields)),
     )
-    return Observed(search, modes, axes, len(kept.patterns) > 0)
+    return Observed(search, modes, axes, len(kept.patterns) > 0, whole)

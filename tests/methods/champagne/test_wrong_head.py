@@ -73,6 +73,11 @@ def test_a_rough_field_raises_the_learned_error_and_not_the_noise():
     assert len(places(rough)) == 1
 
 
+def test_without_a_covariance_a_rough_field_is_still_explained():
+    sim = recording(1, 1, 30.0, HeadErrors(roughness=0.2))
+    assert mb.make_champagne(sim.evoked, head().forward).focal_share > 0.85
+
+
 def test_regions_widen_with_the_kind_of_head():
     sim, radii = recording(0, 1, errors=False), []
     for kind in ("none", "individual", "template"):
