@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..kernels.background import fit_components
-from ..kernels.baseline import Origins, baseline_covariance
+from ..kernels.baseline import N_PLACES, Origins, baseline_covariance
 from ..kernels.types import Array
 from ..utils.caching import remembered
 from ..utils.checks import check_type, some
@@ -26,7 +26,6 @@ from .survey import Survey
 NoiseOrigin: TypeAlias = Literal["given", "baseline", "data"]
 
 _LEAST_BASELINE = 5  # samples
-_N_PLACES = 400  # at which the background may be stronger than elsewhere
 
 
 def as_covariance(noise_cov: NoiseCov) -> mne.Covariance | None:
@@ -173,7 +172,7 @@ def _of_baseline(
     lead_field: LeadField,
 ) -> tuple[Array, Array]:
     shapes = noise_components(reduce, types, lead_field)
-    brain, places = shapes.pop("brain"), lead_field.spread(_N_PLACES) @ reduce.T
+    brain, places = shapes.pop("brain"), lead_field.spread(N_PLACES) @ reduce.T
     origins = Origins(list(shapes.values()), brain, places, reduce.T)
     moment, baselines = reduce @ moment @ reduce.T, reduce @ baselines
     noise = baseline_covariance(origins, moment, baselines, n_trials)

@@ -16,6 +16,8 @@ from .spectrum import effective_count
 from .subspace import descending_eigh
 from .types import Array
 
+#: The number of ``Origins.places``, at which the background may be stronger.
+N_PLACES = 400
 # The fields of a uniformly busy brain fall into these groups, smoothest first, as
 # spherical harmonics do by degree.
 _BAND_EDGES = np.array([3, 8, 15, 24, 35, 48, 80, 150])

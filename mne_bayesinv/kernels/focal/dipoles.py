@@ -86,7 +86,7 @@ class Linearisation:
         patterns: Array,
     ) -> None:
         self.dipoles, count = tuple(dipoles), len(dipoles)
-        self._covariance, self._patterns = covariance, patterns
+        self._covariance = covariance
         self._basis = np.array(
             [fields.around(one.location).expansion(one.position) for one in dipoles]
         )

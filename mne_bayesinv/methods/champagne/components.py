@@ -17,11 +17,11 @@ from ...kernels.sparse.dictionary import Dictionary
 from ...kernels.sparse.steps import matrix_power
 from ...kernels.types import Array
 from ...priors.custom import Custom
+from .cortex import PROFILE_CUTOFF
 
 # Patches of one width that overlap at a location: their centres lie two thirds of a
 # width apart.
 _OVERLAP = 14
-_PROFILE_CUTOFF = 2.5  # widths
 
 
 @dataclass(frozen=True)
@@ -188,7 +188,7 @@ def _profiles(sources: Sources, width: float) -> tuple[sparse.csr_array, Array, 
         everything = sparse.eye_array(len(sources) * n_orient, format="csr")
         return everything, np.full(len(sources), n_orient), np.arange(len(sources))
     centres = _centres(sources, width)
-    kernel = gaussian_kernel(sources.src, width, centres, _PROFILE_CUTOFF)
+    kernel = gaussian_kernel(sources.src, width, centres, PROFILE_CUTOFF)
     normal = (sources.hemisphere != "") | (n_orient == 1)
     axes = np.tile(np.eye(n_orient), (len(sources), 1, 1))
     if not normal.all():

@@ -13,7 +13,7 @@ from ...kernels.types import Array
 
 _REACH = 4.0  # standard deviations of the position, within which candidates lie
 _FEWEST, _MOST = 24, 200  # candidates of one kind
-_CUTOFF = 2.5  # of a patch's Gaussian profile, in standard deviations
+PROFILE_CUTOFF = 2.5  # of a patch's Gaussian profile, in standard deviations
 _LINK = 1.5  # spacings, up to which two locations are neighbours on the cortex
 _MOST_MEMBERS = 1500  # locations that patches are built from
 
@@ -83,7 +83,7 @@ class Surroundings:
         Distances run along the cortex: between neighbours whose normals agree, as
         those on opposite banks of a sulcus do not.
         """
-        sources, limit = self._sources, _CUTOFF * widths.max()
+        sources, limit = self._sources, PROFILE_CUTOFF * widths.max()
         radius = 0.6 * limit + _REACH * np.sqrt(np.trace(covariance) / 3)
         gaps, members = self._tree.query(centre, _MOST_MEMBERS, 0, 2, radius)
         members = (
@@ -105,4 +105,4 @@ class Surroundings:
         graph = sparse.csr_array((lengths, (i, j)), (len(members),) * 2)
         paths = dijkstra(graph, directed=False, indices=centres, limit=limit)
         scaled = paths / widths[:, None, None]
-        return members, np.exp(-(scaled**2) / 2) * (scaled <= _CUTOFF)
+        return members, np.exp(-(scaled**2) / 2) * (scaled <= PROFILE_CUTOFF)

@@ -32,7 +32,6 @@ from .response import observe, spread_gain, white_window
 from .settings import LearnNoise, Settings
 from .variances import SparseSolution, fit_blocks, fit_patterns
 
-_NOISE_ROUNDS = 2  # of refitting the noise's shape and then the sources
 # On the sources' amplitudes, so that the noise is learned from where they do not reach.
 _VAGUE = 10.0
 
@@ -95,15 +94,15 @@ def _explain_with_noise(
             learn and is_guess(problem) and patterns.shares[0] < 0.9 and patterns.items
         ):
             return noise, patterns
-    fields, first = np.empty((0, problem.info["nchan"])), noise
-    for round_ in range(_NOISE_ROUNDS):
-        noise = reshape_noise(first, fields @ problem.whitener.T, learn == "channel")
-        patterns = explain(noise, settings)
-        if round_ + 1 < _NOISE_ROUNDS:
-            if not patterns.items:
-                patterns = explain(noise, settings, draft=True)
-            fields = _VAGUE * fit_patterns(noise, patterns, settings).sensor_root()
-    return noise, patterns
+    # The shape is fitted without any source, and again beside those that this shows.
+    per_channel = learn == "channel"
+    rough = reshape_noise(noise, np.empty((0, problem.rank)), per_channel)
+    patterns = explain(rough, settings)
+    if not patterns.items:
+        patterns = explain(rough, settings, draft=True)
+    fields = _VAGUE * fit_patterns(rough, patterns, settings).sensor_root()
+    refined = reshape_noise(noise, fields @ problem.whitener.T, per_channel)
+    return refined, explain(refined, settings)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from ...adapter.channels import channel_indices, channel_types
 from ...adapter.problem import Problem
 from ...kernels.background import fit_components
-from ...kernels.baseline import Origins, baseline_covariance
+from ...kernels.baseline import N_PLACES, Origins, baseline_covariance
 from ...kernels.sparse.noise import channel_noise
 from ...kernels.spectrum import DRIFT, effective_count
 from ...kernels.subspace import orthonormal_span
@@ -17,7 +17,6 @@ from ..noise_level import measure_level, whitened_baseline
 
 _HARMONICS = (3, 8, 15)  # external fields up to the first, second and third order
 _RESIDUAL_SHARE = 0.02
-_N_PLACES = 400  # at which the background may be stronger than elsewhere
 _N_PROBES = 30  # locations along whose fields a covariance is checked
 # A right covariance leaves 1, and one that lacks the brain's own noise 5 or more.
 _LACKS_BRAIN = 2.5
@@ -83,7 +82,7 @@ def _completed(problem: Problem, baseline: Array) -> Array:
     origins = Origins(
         _given_parts(problem),
         problem.noise_components()["brain"],
-        problem.lead_field.spread(_N_PLACES) @ problem.whitener.T,
+        problem.lead_field.spread(N_PLACES) @ problem.whitener.T,
         problem.whitener.T,
     )
     samples = np.hstack(list(baseline))
@@ -121,8 +120,8 @@ def reshape_noise(measured: Measured, fields: Array, per_channel: bool) -> Measu
     log_det = measured.log_det + np.linalg.slogdet(noise)[1]
     given = replace(problem.with_noise(noise), noise_origin="given")
     found = _at_its_level(given, True, log_det)
-    baseline = whitened_baseline(problem)
-    if problem.noise_origin == "baseline" and baseline is not None:
+    fitted_to_it = problem.noise_origin == "baseline"
+    if fitted_to_it and (baseline := whitened_baseline(problem)) is not None:
         # A covariance that was fitted to the baseline makes it look too quiet.
         bias = float(np.mean(baseline**2))
         found = Measured(

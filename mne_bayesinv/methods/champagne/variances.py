@@ -17,7 +17,7 @@ from ...kernels.sparse.working_set import fit_working_set
 from ...kernels.types import Array
 from .components import Components
 from .noise import Measured
-from .patterns import Pattern, Patterns
+from .patterns import Patterns
 from .settings import Settings
 
 
@@ -161,25 +161,20 @@ def fit_patterns(
     noise: Measured, patterns: Patterns, settings: Settings
 ) -> SparseSolution:
     """Give each pattern a variance, and the axes of one point a common prior."""
-    problem = noise.problem
-
-    def whitened(items: list[Pattern]) -> Array:
-        fields = np.reshape([one.field for one in items], (-1, problem.info["nchan"]))
-        return problem.whitener @ fields.T
-
-    by_source = groupby(patterns.items, lambda one: id(one.source or one))
-    blocks = [list(block) for _, block in by_source]
-    sizes = np.array([len(block) for block in blocks], int)
+    problem, items = noise.problem, patterns.items
+    fields = np.reshape([one.field for one in items], (-1, problem.info["nchan"]))
+    gain = problem.whitener @ fields.T
+    by_source = groupby(items, lambda one: id(one.source or one))
+    sizes = np.array([len(list(block)) for _, block in by_source], int)
+    block = np.repeat(np.arange(len(sizes)), sizes)  # of each pattern
     # Dipoles and distributed patterns differ in units, which must not hide any.
-    norms = np.array([np.linalg.norm(whitened(block)) or 1.0 for block in blocks])
-    unit = whitened(patterns.items) / np.repeat(norms, sizes)
-    fit = _minimise_few(problem, unit, sizes, settings)
+    norms = np.sqrt(np.bincount(block, np.sum(gain**2, axis=0)))
+    norms[norms == 0] = 1
+    fit = _minimise_few(problem, gain / norms[block], sizes, settings)
     fit = replace(fit, prior=fit.prior / norms[fit.active] ** 2)
-    items = [one for index in fit.active for one in blocks[index]]
-    prior, gain = (
-        np.repeat(fit.prior, sizes[fit.active])[:, None, None],
-        whitened(items),
-    )
+    kept = np.flatnonzero(np.isin(block, fit.active))
+    items, gain = [items[index] for index in kept], gain[:, kept]
+    prior = np.repeat(fit.prior, sizes[fit.active])[:, None, None]
     converged = fit.converged and patterns.converged
     cross = prior * gain.T[:, None]
     patterns = replace(patterns, items=items)
