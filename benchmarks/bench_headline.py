@@ -9,19 +9,22 @@ import mne
 import numpy as np
 from joblib import Parallel, delayed
 from mne.inverse_sparse import gamma_map, mixed_norm
-from mne.minimum_norm import apply_inverse, make_inverse_operator
 
 import mne_bayesinv as mb
 from mne_bayesinv.simulation import template_head
 
 from .harness import benchmark, eeglab_raw, timed
-from .scoring import certainty, distance, quiet, with_interval, wrong_head
+from .scoring import (
+    certainty,
+    distance,
+    minimum_norm,
+    quiet,
+    unseen_share,
+    with_interval,
+    wrong_head,
+)
 
-
-def _minimum_norm(evoked, forward, cov, method="eLORETA", **options):
-    depth = None if method == "eLORETA" else 0.8
-    operator = make_inverse_operator(evoked.info, forward, cov, depth=depth)
-    return apply_inverse(evoked, operator, method=method, **options)
+_ELORETA = partial(minimum_norm, method="eLORETA")
 
 
 def _gamma_map(evoked, forward, cov, factor):
@@ -73,7 +76,7 @@ def _solvers():
         "irMxNE": {
             f"alpha = {one}": partial(_irmxne, alpha=one) for one in (5, 10, 20, 40)
         },
-        "eLORETA": {"": _minimum_norm},
+        "eLORETA": {"": _ELORETA},
     }
     if find_spec("sesameeg"):
         solvers["SESAME"] = {
@@ -142,20 +145,6 @@ def headline_certainty():
             yield {"Sensors": name, "SNR (dB)": snr_db, **scores}
 
 
-def _predict(solve, evoked, forward, cov, unseen):
-    """Return the field on all channels of sources that were fitted to some."""
-    seen = [name for name in evoked.ch_names if name not in unseen]
-    part = evoked.copy().pick(seen).del_proj().set_eeg_reference(projection=True)
-    with quiet():
-        stc = solve(part, forward, cov, pick_ori="vector")
-    rows = np.searchsorted(
-        np.concatenate([s["vertno"] + 10**7 * i for i, s in enumerate(forward["src"])]),
-        np.concatenate([v + 10**7 * i for i, v in enumerate(stc.vertices)]),
-    )
-    gain = forward["sol"]["data"].reshape(forward["nchan"], -1, 3)[:, rows]
-    return np.tensordot(gain, stc.data)
-
-
 @benchmark
 def headline_unseen_channels():
     """Predicting electrodes that a fit has not seen, on a real recording.
@@ -163,7 +152,8 @@ def headline_unseen_channels():
     The visual ERP of EEGLAB's tutorial (80 trials, 30 electrodes, 1 to 30 Hz), on the
     template head, with the covariance of the baseline. Each fifth of the electrodes is
     left out in turn and predicted from the sources, relative to the mean of the others.
-    The table has the percentage of their power that is predicted in each window.
+    The table has the percentage of their power that is predicted in each window. The
+    average is cropped to that window, so no solver sees the baseline itself.
     """
     raw = eeglab_raw().filter(1, 30)
     events, _ = mne.events_from_annotations(raw, {"square": 1})
@@ -173,22 +163,15 @@ def headline_unseen_channels():
     solvers = {
         "Champagne, default": mb.apply_champagne,
         "ReML": mb.apply_reml,
-        "Minimum norm": partial(_minimum_norm, method="MNE"),
-        "eLORETA": _minimum_norm,
+        "Minimum norm": minimum_norm,
+        "eLORETA": _ELORETA,
     }
     for name, solve in solvers.items():
         row = {"Solver": name}
         for start, stop in ((0.1, 0.25), (0.25, 0.45), (0.0, 0.6)):
-            evoked, left, total = average.copy().crop(start, stop), 0.0, 0.0
-            for fold in range(5):
-                unseen = np.arange(len(evoked.ch_names)) % 5 == fold
-                names = np.array(evoked.ch_names)[unseen]
-                miss = evoked.data - _predict(solve, evoked, forward, cov, names)
-                left += np.sum((miss[unseen] - miss[~unseen].mean(0)) ** 2)
-                total += np.sum(
-                    (evoked.data[unseen] - evoked.data[~unseen].mean(0)) ** 2
-                )
-            row[f"{1e3 * start:.0f} to {1e3 * stop:.0f} ms"] = f"{1 - left / total:.0%}"
+            evoked = average.copy().crop(start, stop)
+            share = unseen_share(solve, evoked, forward, cov, 5)
+            row[f"{1e3 * start:.0f} to {1e3 * stop:.0f} ms"] = f"{share:.0%}"
         yield row
 
 
@@ -207,7 +190,7 @@ def headline_speed():
     fixed = mne.convert_forward_solution(forward, force_fixed=True)
     published = {"sparsity": 0, "learn_noise": False}
     with quiet():
-        dspm = timed(lambda: _minimum_norm(evoked, forward, cov, "dSPM"), 2)[0]
+        dspm = timed(lambda: minimum_norm(evoked, forward, cov, "dSPM"), 2)[0]
         champagne = timed(lambda: mb.apply_champagne(evoked, forward, cov), 5)[0]
         dugh = timed(lambda: mb.apply_dugh(evoked, forward, cov), 5)[0]
         peer = timed(lambda: gamma_map(evoked, fixed, cov, 1 / evoked.nave, loose=0))[0]

@@ -12,16 +12,7 @@ import mne_bayesinv as mb
 from mne_bayesinv.priors import Depth, Identity, Laplacian, Location, Patches, Smooth
 
 from .harness import benchmark, eeglab_raw, peak_memory, timed
-
-
-def _minimum_norm(evoked, forward, noise_cov, method="MNE", pick_ori=None):
-    depth = None if method == "eLORETA" else 0.8
-    operator = mne.minimum_norm.make_inverse_operator(
-        evoked.info, forward, noise_cov, depth=depth
-    )
-    return mne.minimum_norm.apply_inverse(
-        evoked, operator, method=method, pick_ori=pick_ori
-    )
+from .scoring import minimum_norm, unseen_share
 
 
 def _quietly(call, *args, **options):
@@ -92,7 +83,7 @@ def _emd(stc, forward, sim):
 
 
 _METHODS = {
-    "eLORETA (MNE)": partial(_minimum_norm, method="eLORETA"),
+    "eLORETA (MNE)": partial(minimum_norm, method="eLORETA"),
     "ReML": mb.apply_reml,
     "ReML, separate spectra": partial(mb.apply_reml, serial_correlation="separate"),
     "ReML, Patches": partial(mb.apply_reml, priors=Patches()),
@@ -123,22 +114,6 @@ def patches_accuracy():
     yield from rows.values()
 
 
-def _unseen_share(apply, evoked, forward, noise_cov):
-    """The share of power from 250 to 500 ms that is predicted, over four folds."""
-    gain, missed, total = forward["sol"]["data"], 0, 0
-    during = (evoked.times >= 0.25) & (evoked.times <= 0.5)
-    for fold in range(4):
-        unseen = np.arange(len(gain)) % 4 == fold
-        seen = mne.EvokedArray(evoked.data, evoked.info, evoked.tmin, nave=evoked.nave)
-        seen.pick(np.flatnonzero(~unseen)).del_proj().set_eeg_reference(projection=True)
-        moments = _quietly(apply, seen, forward, noise_cov, pick_ori="vector").data
-        pair = np.array([evoked.data, gain @ moments.reshape(gain.shape[1], -1)])
-        data, predicted = (pair - pair[:, ~unseen].mean(1, keepdims=True))[:, unseen]
-        missed += np.sum((data - predicted)[:, during] ** 2)
-        total += np.sum(data[:, during] ** 2)
-    return 1 - missed / total
-
-
 @benchmark
 def reml_real_eeg():
     """Unseen channels of a real response.
@@ -160,7 +135,7 @@ def reml_real_eeg():
     )
     basis = mb.priors.SpatialBasis(forward)
     methods = (
-        {"Minimum norm (MNE)": _minimum_norm}
+        {"Minimum norm (MNE)": minimum_norm}
         | _METHODS
         | {
             "Informed basis": partial(mb.apply_informed_basis, spatial_basis=basis),
@@ -168,7 +143,7 @@ def reml_real_eeg():
         }
     )
     for name, apply in methods.items():
-        share = _unseen_share(apply, evoked, forward, cov)
+        share = unseen_share(apply, evoked, forward, cov, 4, (0.25, 0.5))
         yield {"Method": name, "Predicted (%)": round(100 * share)}
 
 

@@ -1,4 +1,4 @@
-"""Cases in a head that is not the solver's, and the scores of a fit to them."""
+"""Cases in a head that is not the solver's, a peer, and the scores of a fit."""
 
 import warnings
 from contextlib import contextmanager
@@ -19,6 +19,34 @@ def quiet():
     """Silence the solvers' messages and warnings."""
     with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
         yield
+
+
+def minimum_norm(evoked, forward, noise_cov, method="MNE", pick_ori=None):
+    """Make and apply one of MNE's linear inverses."""
+    depth = None if method == "eLORETA" else 0.8
+    operator = mne.minimum_norm.make_inverse_operator(
+        evoked.info, forward, noise_cov, depth=depth
+    )
+    return mne.minimum_norm.apply_inverse(
+        evoked, operator, method=method, pick_ori=pick_ori
+    )
+
+
+def unseen_share(apply, evoked, forward, noise_cov, n_folds, window=(-np.inf, np.inf)):
+    """Return the share of power in a window that is predicted at left-out channels."""
+    gain, missed, total = forward["sol"]["data"], 0, 0
+    during = (evoked.times >= window[0]) & (evoked.times <= window[1])
+    for fold in range(n_folds):
+        unseen = np.arange(len(gain)) % n_folds == fold
+        seen = mne.EvokedArray(evoked.data, evoked.info, evoked.tmin, nave=evoked.nave)
+        seen.pick(np.flatnonzero(~unseen)).del_proj().set_eeg_reference(projection=True)
+        with quiet():
+            moments = apply(seen, forward, noise_cov, pick_ori="vector").data
+        both = np.array([evoked.data, gain @ moments.reshape(gain.shape[1], -1)])
+        data, predicted = (both - both[:, ~unseen].mean(1, keepdims=True))[:, unseen]
+        missed += np.sum((data - predicted)[:, during] ** 2)
+        total += np.sum(data[:, during] ** 2)
+    return 1 - missed / total
 
 
 def wrong_head(head, count, n_sources=3, snr_db=10.0, **options):
