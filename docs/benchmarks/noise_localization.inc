@@ -15,7 +15,7 @@ Command: ``python -m benchmarks noise_localization``.
 =====  ==========  =======  ========  ===========
 Burst  Method      Spatial  One-pair  Generalized
 =====  ==========  =======  ========  ===========
-Slow   Beamformer  10 (33)  9 (61)    8 (59)
+Slow   Beamformer  10 (33)  9 (59)    9 (50)
 Slow   RENS        7 (48)   7 (51)    12 (23)
 Slow   Saketini    17 (19)  12 (39)   11 (23)
 Slow   Champagne   11 (63)  9 (47)    9 (78)
